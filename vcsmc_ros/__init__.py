@@ -1,0 +1,1 @@
+"""Landmark SLAM for ROS 2 that tunes itself."""

@@ -1,0 +1,1 @@
+"""Fitting a model to recorded logs, with no ground truth."""

@@ -1,0 +1,1 @@
+"""Every parameter, declared once for the nodes, the command line and the manual."""

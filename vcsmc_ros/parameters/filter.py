@@ -1,0 +1,57 @@
+"""Parameters of the estimator."""
+
+from dataclasses import dataclass
+
+from vcsmc_ros.parameters.declaration import parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterSettings:
+    """How the particle filter runs. What it knows of the robot is in the model file."""
+
+    num_particles: int = parameter(
+        32,
+        "Number of particles. Each holds a joint Gaussian over the pose and the nearby landmarks.",
+        minimum=1,
+        maximum=2000,
+        nav2="max_particles",
+    )
+    proposal: str = parameter(
+        "learned",
+        "Where motion samples come from: the trained copula proposal, the analytic one, or the "
+        "motion model.",
+        choices=("learned", "guided", "bootstrap"),
+    )
+    seed: int = parameter(
+        0, "Seed of the random draws. A seed fixes the result.", minimum=0, maximum=2**31 - 1
+    )
+    sampled_share: float = parameter(
+        0.2,
+        "Share of the motion variance that is sampled. The rest is integrated exactly.",
+        minimum=0.0,
+        maximum=1.0,
+    )
+    resample_threshold: float = parameter(
+        0.5,
+        "Resample when the effective sample size falls below this share of the particles.",
+        minimum=0.0,
+        maximum=1.0,
+        nav2="resample_interval",
+    )
+    scale_reference: str = parameter(
+        "range",
+        "Which scale is taken as true. Only the ratio of odometry to range scale is observable.",
+        choices=("range", "odometry"),
+    )
+    online_calibration: bool = parameter(
+        True, "Go on estimating scales, curvature, crab angle, lag and depth term while filtering."
+    )
+    extend_map: bool = parameter(
+        False, "With a map_file: refine it and add new landmarks. Otherwise the map is frozen."
+    )
+    max_landmarks: int = parameter(
+        20000,
+        "Most landmarks in the map. Sightings of further ones are dropped and counted.",
+        minimum=1,
+        maximum=100000,
+    )

@@ -1,0 +1,1 @@
+"""The online filter, in numpy and numba. Nothing here imports torch or ROS."""

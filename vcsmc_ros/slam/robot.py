@@ -1,0 +1,64 @@
+"""The robot's model: every term that a fit can calibrate, with its unit and prior."""
+
+from dataclasses import dataclass, field, fields
+from typing import Literal
+
+Scale = Literal["linear", "log", "logit"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of the model. Its prior is Gaussian about the default, on the given scale."""
+
+    unit: str
+    meaning: str
+    prior_stddev: float
+    scale: Scale
+    limits: tuple[float, float]
+
+
+def _offset(default: float, unit: str, meaning: str, stddev: float, reach: float) -> float:
+    term = Term(unit, meaning, stddev, "linear", (default - reach, default + reach))
+    return field(default=default, metadata={"term": term})
+
+
+def _level(default: float, unit: str, meaning: str) -> float:
+    return field(default=default, metadata={"term": Term(unit, meaning, 1.5, "log", (0.0, 100.0))})
+
+
+def _rate(default: float, meaning: str) -> float:
+    return field(default=default, metadata={"term": Term("", meaning, 1.5, "logit", (0.0, 0.999))})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobotModel:
+    """How odometry and sightings err. `docs/how-it-works.md` gives the equations."""
+
+    distance_scale: float = _offset(1.0, "", "True distance per odometry distance", 0.05, 0.9)
+    turn_scale: float = _offset(1.0, "", "True turn per odometry turn", 0.05, 0.9)
+    curvature: float = _offset(0.0, "rad/m", "Turn that odometry misses, per metre", 0.02, 2.0)
+    crab_angle: float = _offset(0.0, "rad", "Direction of travel from the heading", 0.04, 1.6)
+    lag: float = _offset(0.0, "s", "Sighting stamp less the matching odometry stamp", 0.15, 2.0)
+    range_scale: float = _offset(1.0, "", "Measured range per true range", 0.05, 0.9)
+    range_depth: float = _offset(0.0, "", "0 if range is distance, 1 if it is depth", 0.4, 2.0)
+    range_offset: float = _offset(0.0, "m", "Constant added to measured ranges", 0.02, 5.0)
+    mount_x: float = _offset(0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0)
+    mount_y: float = _offset(0.0, "m", "Correction to the sensor's position, left", 0.05, 10.0)
+    mount_yaw: float = _offset(0.0, "rad", "Correction to the sensor's yaw", 0.01, 3.2)
+
+    forward_noise: float = _level(0.04, "m/√m", "Noise along the path, by distance")
+    lateral_noise: float = _level(0.02, "m/√m", "Noise across the path, by distance")
+    drift_noise: float = _level(0.03, "rad/√m", "Heading noise, by distance")
+    turn_noise: float = _level(0.06, "rad/√rad", "Heading noise, by turn")
+    pivot_noise: float = _level(0.01, "m/√rad", "Position noise, by turn")
+    slip_rate: float = _rate(0.01, "Share of steps in which the wheels slip")
+
+    range_noise: float = _level(0.04, "m", "Range noise at zero range")
+    range_noise_growth: float = _level(0.02, "m/m", "Range noise, by range")
+    bearing_noise: float = _level(0.02, "rad", "Bearing noise")
+    outlier_rate: float = _rate(0.02, "Share of sightings with an id that are wrong")
+    clutter_rate: float = _level(0.05, "1/scan", "Sightings without an id that match no landmark")
+    detection_rate: float = _rate(0.5, "Chance that a landmark in view is sighted")
+
+
+TERMS: dict[str, Term] = {entry.name: entry.metadata["term"] for entry in fields(RobotModel)}

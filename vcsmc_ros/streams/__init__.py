@@ -1,0 +1,1 @@
+"""From messages to filter steps: adapters, odometry, transforms and bags."""
