@@ -1,0 +1,87 @@
+"""Reading text as people save it, and writing files so that none is ever half-written."""
+
+import codecs
+import os
+import secrets
+from pathlib import Path
+
+from vcsmc_ros.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LARGEST_TEXT = 256 * 2**20
+
+
+def user_path(path: str | Path) -> Path:
+    """Expand a leading `~`, which no shell has seen in a parameter or a service request."""
+    return Path(os.path.expanduser(path))
+
+
+def read_text(path: str | Path, what: str) -> str:
+    """Return a file's text with `\\n` line ends. `what` names it in errors, as in "map file"."""
+    path = user_path(path)
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_TEXT + 1)
+    except FileNotFoundError:
+        raise InputError(f"The {what} {path} does not exist. Check the path.") from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the {what} {path}: {error.strerror}. Check the path."
+        ) from None
+    if len(data) > _LARGEST_TEXT:
+        raise InputError(f"{path} is too large to be a {what}. Check the path.")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        # Names and numbers are ASCII, which every legacy code page spells alike.
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"The {what} {path} is not text. Check the path, or save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:64]
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 3:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def write_atomically(path: str | Path, data: bytes, *, keep_previous: bool = False) -> None:
+    """Replace a file in one step, creating its folder if need be.
+
+    With `keep_previous`, the content that is replaced stays beside it as `<name>.previous`.
+    """
+    path = user_path(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if keep_previous and path.is_file():
+            _replace(path.with_name(f"{path.name}.previous"), path.read_bytes())
+        _replace(path, data)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
