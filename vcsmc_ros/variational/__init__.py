@@ -1,0 +1,1 @@
+"""Variational copula sequential Monte Carlo (Martin et al.), in torch."""
