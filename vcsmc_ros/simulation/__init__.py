@@ -1,0 +1,22 @@
+"""A seeded simulator of a planar robot, in numpy. `docs/simulator.md` describes it."""
+
+from vcsmc_ros.simulation.drive import DEFAULT_ROBOT, START_TIME, Drive, Tick, simulate, stream
+from vcsmc_ros.simulation.named import DESCRIPTIONS, SCENARIOS, large_map, named_scenario
+from vcsmc_ros.simulation.randomised import random_setup
+from vcsmc_ros.simulation.scenario import Scenario, Sensor
+
+__all__ = [
+    "DEFAULT_ROBOT",
+    "DESCRIPTIONS",
+    "SCENARIOS",
+    "START_TIME",
+    "Drive",
+    "Scenario",
+    "Sensor",
+    "Tick",
+    "large_map",
+    "named_scenario",
+    "random_setup",
+    "simulate",
+    "stream",
+]

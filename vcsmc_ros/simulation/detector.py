@@ -1,0 +1,88 @@
+"""What the sensor reports from a true pose."""
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.simulation.scenario import Scenario
+from vcsmc_ros.slam.geometry import compose, wrap
+from vcsmc_ros.slam.log import BEARING, ID, RANGE
+from vcsmc_ros.slam.robot import RobotModel
+
+MISREAD_SHARE = 0.5
+"""Share of the outliers that carry another landmark's id. The others are anywhere in view."""
+MOVER_RADIUS = 1.5
+MOVER_TURN_RATE = 0.4
+SHORTEST_RANGE = 0.01
+
+
+class Detector:
+    """Sights landmarks with noise, misses and outliers. Clutter and movers need id-less ones."""
+
+    def __init__(self, scenario: Scenario, robot: RobotModel, rng: np.random.Generator) -> None:
+        self._scenario = scenario
+        self._sensor = scenario.sensor
+        self._robot = robot
+        self._rng = rng
+        self._mount = np.add(scenario.sensor.pose, (robot.mount_x, robot.mount_y, robot.mount_yaw))
+        self._labelled = np.flatnonzero(scenario.measured[:, ID])
+        self._unlabelled = np.flatnonzero(~scenario.measured[:, ID])
+
+    def scan(self, pose: Floats, time: float) -> Floats:
+        """Return the (k, 5) sightings from a pose of the base, in random order."""
+        viewpoint = compose(pose, self._mount)
+        rows, polar = self._detect(viewpoint, self._scenario.landmarks)
+        if len(self._unlabelled):
+            false = self._false_detections(viewpoint, time)
+            rows = np.concatenate([rows, self._rng.choice(self._unlabelled, len(false))])
+            polar = np.concatenate([polar, false])
+        measured = self._scenario.measured[rows]
+        sightings = np.zeros((len(rows), 5))
+        sightings[:, ID] = rows
+        sightings[:, RANGE] = self._measure_ranges(polar, np.where(measured[:, BEARING], 1.0, 0.0))
+        sightings[:, BEARING] = wrap(self._rng.normal(polar[:, 1], self._robot.bearing_noise))
+        outliers = measured[:, ID] & (self._rng.random(len(rows)) < self._robot.outlier_rate)
+        for index in np.flatnonzero(outliers):
+            self._spoil(sightings[index])
+        sightings[:, :3] = np.where(measured, sightings[:, :3], (-1.0, np.nan, np.nan))
+        return sightings[self._rng.permutation(len(rows))]
+
+    def _detect(self, viewpoint: Floats, points: Floats) -> tuple[Ints, Floats]:
+        """Return the rows of the points that are sighted, and their true ranges and bearings."""
+        dx, dy = points[:, 0] - viewpoint[0], points[:, 1] - viewpoint[1]
+        near = np.flatnonzero(dx * dx + dy * dy <= self._sensor.max_range**2)
+        ranges = np.hypot(dx[near], dy[near])
+        bearings = wrap(np.arctan2(dy[near], dx[near]) - viewpoint[2])
+        seen = (
+            (ranges >= self._sensor.min_range)
+            & (np.abs(bearings) <= self._sensor.field_of_view / 2)
+            & (self._rng.random(len(near)) < self._robot.detection_rate)
+        )
+        return near[seen], np.column_stack([ranges[seen], bearings[seen]])
+
+    def _false_detections(self, viewpoint: Floats, time: float) -> Floats:
+        centres = self._scenario.movers
+        phases = MOVER_TURN_RATE * time + np.arange(len(centres))
+        movers = centres + MOVER_RADIUS * np.column_stack([np.cos(phases), np.sin(phases)])
+        clutter = self._anywhere(self._rng.poisson(self._robot.clutter_rate))
+        return np.concatenate([self._detect(viewpoint, movers)[1], clutter])
+
+    def _anywhere(self, count: int) -> Floats:
+        """Draw ranges and bearings, each uniform over what the sensor covers."""
+        sensor = self._sensor
+        low = (sensor.min_range, -sensor.field_of_view / 2)
+        high = (sensor.max_range, sensor.field_of_view / 2)
+        return self._rng.uniform(low, high, (count, 2))
+
+    def _measure_ranges(self, polar: Floats, has_bearing: Floats) -> Floats:
+        robot = self._robot
+        foreshortening = has_bearing * robot.range_depth * (1.0 - np.cos(polar[:, 1]))
+        ranges = robot.range_scale * polar[:, 0] * (1.0 - foreshortening) + robot.range_offset
+        stddevs = np.hypot(robot.range_noise, robot.range_noise_growth * ranges)
+        return np.maximum(ranges + stddevs * self._rng.standard_normal(len(ranges)), SHORTEST_RANGE)
+
+    def _spoil(self, sighting: Floats) -> None:
+        others = self._labelled[self._labelled != sighting[ID]]
+        if len(others) and self._rng.random() < MISREAD_SHARE:
+            sighting[ID] = self._rng.choice(others)
+        else:
+            sighting[[RANGE, BEARING]] = self._anywhere(1)[0]

@@ -1,0 +1,77 @@
+"""What is simulated: a world, a route through it and a sensor."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.slam.landmarks import LandmarkMap
+from vcsmc_ros.slam.log import ID
+
+SURVEY_STDDEV = 0.01
+"""The uncertainty, in metres, that the true map declares."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """Where the sensor is said to be and what it can see. Its errors are in the `RobotModel`."""
+
+    pose: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """x, y and yaw on the base."""
+    field_of_view: float = math.pi
+    """The whole opening angle, in radians."""
+    min_range: float = 0.3
+    max_range: float = 6.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A world and a closed route, which the robot drives again and again."""
+
+    landmarks: Floats
+    """(n, 2). A landmark's id is its row."""
+    measured: NDArray[np.bool_]
+    """(n, 3): whether a landmark's sightings have an id, a range and a bearing."""
+    route: Floats
+    """(w, 2) waypoints. The robot starts on the first, heading along x."""
+    sensor: Sensor = Sensor()
+    movers: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(m, 2): the points that moving objects circle. They look like landmarks without an id."""
+    speed: float = 0.6
+    """Top speed, in metres a second."""
+    odometry_rate: float = 30.0
+    scan_rate: float = 10.0
+    duration: float = 120.0
+    """The usual length of a run, in seconds."""
+    kidnap_interval: float = math.inf
+    """Seconds between the times when the robot is carried to the far side of its route."""
+    needs_map: bool = False
+    """Whether the scenario is meant for localisation in `survey()`, rather than for mapping."""
+
+    def __post_init__(self) -> None:
+        if not 0.0 < self.scan_rate <= self.odometry_rate < math.inf:
+            raise InputError(
+                f"Cannot simulate scans at {self.scan_rate} Hz with odometry at "
+                f"{self.odometry_rate} Hz. Use a positive scan rate, at most the odometry's."
+            )
+
+    def survey(self) -> LandmarkMap:
+        """Return the true map. Landmarks that are sighted without an id have negative ids."""
+        rows = np.arange(len(self.landmarks), dtype=np.int64)
+        return surveyed(np.where(self.measured[:, ID], rows, -1 - rows), self.landmarks)
+
+
+def surveyed(ids: Ints, positions: Floats) -> LandmarkMap:
+    """Return a map of landmarks whose positions are known."""
+    covariances = np.tile(SURVEY_STDDEV**2 * np.eye(2), (len(ids), 1, 1))
+    return LandmarkMap(ids=ids, positions=positions.copy(), covariances=covariances)
+
+
+def measuring(
+    count: int, *, ids: bool = True, ranges: bool = True, bearings: bool = True
+) -> NDArray[np.bool_]:
+    """Return `Scenario.measured` for landmarks that are all of one kind."""
+    return np.tile([ids, ranges, bearings], (count, 1))

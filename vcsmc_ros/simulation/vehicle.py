@@ -1,0 +1,86 @@
+"""The robot's motion. It runs on Python floats, which beat arrays at three numbers a step."""
+
+import math
+
+import numpy as np
+
+from vcsmc_ros.simulation.scenario import Scenario
+from vcsmc_ros.slam.robot import RobotModel
+
+Pose = tuple[float, float, float]
+
+SLIP_FACTOR = 5.0
+"""How many times larger the motion noise is while the wheels slip."""
+MAX_TURN_RATE = 1.0
+STEERING_GAIN = 1.0
+ARRIVAL_SECONDS = 1.0
+"""A waypoint is reached when it is this far away at top speed."""
+
+
+class Vehicle:
+    """Steers from waypoint to waypoint.
+
+    Odometry is the commanded motion and the truth is a noisy function of it, as in the filter's
+    model. Noise added to the odometry instead would bias every fitted scale towards zero.
+    """
+
+    def __init__(self, scenario: Scenario, robot: RobotModel, rng: np.random.Generator) -> None:
+        self._route: list[list[float]] = scenario.route.tolist()
+        self._speed = scenario.speed
+        self._robot = robot
+        self._rng = rng
+        self._goal = 1
+        self._noise_factor = 1.0
+        self.pose: Pose = (self._route[0][0], self._route[0][1], 0.0)
+        self.odometry: Pose = (0.0, 0.0, 0.0)
+
+    def advance(self, time: float, period: float) -> None:
+        """Drive for one odometry period."""
+        speed, turn_rate = self._command(time)
+        distance, turn = speed * period, turn_rate * period
+        self.odometry = _moved(self.odometry, turn / 2, distance, 0.0, turn)
+        self.pose = self._truly_moved(distance, turn)
+
+    def draw_slip(self) -> None:
+        """Decide whether the wheels slip from now until the next call."""
+        self._noise_factor = SLIP_FACTOR if self._rng.random() < self._robot.slip_rate else 1.0
+
+    def kidnap(self) -> None:
+        """Put the robot down half a lap on, facing anywhere. Odometry notices nothing."""
+        place = (self._goal + len(self._route) // 2) % len(self._route)
+        x, y = self._route[place]
+        self.pose = (x, y, self._rng.uniform(-math.pi, math.pi))
+        self._goal = (place + 1) % len(self._route)
+
+    def _command(self, time: float) -> tuple[float, float]:
+        """Return speed and turn rate. Both vary, or the lag could not be told from the mount."""
+        x, y, yaw = self.pose
+        goal_x, goal_y = self._route[self._goal]
+        if math.hypot(goal_x - x, goal_y - y) < ARRIVAL_SECONDS * self._speed:
+            self._goal = (self._goal + 1) % len(self._route)
+        error = math.remainder(math.atan2(goal_y - y, goal_x - x) - yaw, math.tau)
+        turn_rate = STEERING_GAIN * error + 0.25 * math.sin(0.9 * time)
+        speed = self._speed * (0.8 + 0.2 * math.sin(0.37 * time)) * max(0.0, math.cos(error))
+        return speed, max(-MAX_TURN_RATE, min(MAX_TURN_RATE, turn_rate))
+
+    def _truly_moved(self, distance: float, turn: float) -> Pose:
+        robot = self._robot
+        along, across, heading = (self._noise_factor * self._rng.standard_normal(3)).tolist()
+        pivot = robot.pivot_noise**2 * abs(turn)
+        along *= math.sqrt(robot.forward_noise**2 * distance + pivot)
+        across *= math.sqrt(robot.lateral_noise**2 * distance + pivot)
+        heading *= math.sqrt(robot.drift_noise**2 * distance + robot.turn_noise**2 * abs(turn))
+        return _moved(
+            self.pose,
+            turn / 2 + robot.crab_angle,
+            robot.distance_scale * distance + along,
+            across,
+            robot.turn_scale * turn + robot.curvature * distance + heading,
+        )
+
+
+def _moved(pose: Pose, direction: float, along: float, across: float, turn: float) -> Pose:
+    """Move along and across a direction that is given from the heading, then turn."""
+    x, y, yaw = pose
+    cos, sin = math.cos(yaw + direction), math.sin(yaw + direction)
+    return (x + cos * along - sin * across, y + sin * along + cos * across, yaw + turn)
