@@ -1,0 +1,54 @@
+cmake_minimum_required(VERSION 3.20)
+project(vcsmc_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/FitStatus.msg
+  msg/Sighting.msg
+  msg/SightingArray.msg
+  srv/Fit.srv
+  srv/LoadModel.srv
+  srv/SaveMap.srv
+  DEPENDENCIES std_msgs
+)
+
+# rosidl has already called ament_python_install_package for this name, and a second call would
+# clash with it. So the sources go beside the generated `msg` and `srv` as plain files.
+ament_get_python_install_dir(python_install_dir)
+install(DIRECTORY vcsmc_ros/
+  DESTINATION ${python_install_dir}/${PROJECT_NAME}
+  PATTERN "*.pyc" EXCLUDE
+  PATTERN "__pycache__" EXCLUDE
+)
+
+function(add_entry_point name module function)
+  configure_file(cmake/entry_point.in entry_points/${name} @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE
+                     GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/entry_points/${name} DESTINATION lib/${PROJECT_NAME})
+endfunction()
+
+add_entry_point(vcsmc vcsmc_ros.cli.main main)
+add_entry_point(vcsmc_demo vcsmc_ros.nodes.entry_points run_demo)
+add_entry_point(vcsmc_filter vcsmc_ros.nodes.entry_points run_filter)
+add_entry_point(vcsmc_fitter vcsmc_ros.nodes.entry_points run_fitter)
+add_entry_point(vcsmc_simulator vcsmc_ros.nodes.entry_points run_simulator)
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/entry_points/vcsmc DESTINATION bin)
+
+install(DIRECTORY config launch
+  DESTINATION share/${PROJECT_NAME}
+  PATTERN "*.pyc" EXCLUDE
+  PATTERN "__pycache__" EXCLUDE
+)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
