@@ -56,9 +56,26 @@ class RobotModel:
     range_noise: float = _level(0.04, "m", "Range noise at zero range")
     range_noise_growth: float = _level(0.02, "m/m", "Range noise, by range")
     bearing_noise: float = _level(0.02, "rad", "Bearing noise")
+    tail_rate: float = _rate(0.05, "Share of sightings with three times the noise")
     outlier_rate: float = _rate(0.02, "Share of sightings with an id that are wrong")
     clutter_rate: float = _level(0.05, "1/scan", "Sightings without an id that match no landmark")
     detection_rate: float = _rate(0.5, "Chance that a landmark in view is sighted")
 
 
 TERMS: dict[str, Term] = {entry.name: entry.metadata["term"] for entry in fields(RobotModel)}
+
+ONLINE_TERMS = (
+    "lag",
+    "range_scale",
+    "range_depth",
+    "distance_scale",
+    "turn_scale",
+    "curvature",
+    "crab_angle",
+)
+"""The terms that the filter goes on estimating, in the order of its state."""
+
+TAIL_VARIANCE = 9.0
+"""Variance of a sighting in the tail, relative to an ordinary one."""
+SLIP_VARIANCE = 49.0
+"""Variance of the sampled motion noise in a slip, relative to an ordinary step."""

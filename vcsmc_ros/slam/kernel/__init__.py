@@ -1,0 +1,1 @@
+"""The compiled filter step. `layout` describes its memory and `step` its order of work."""

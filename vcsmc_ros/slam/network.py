@@ -1,0 +1,34 @@
+"""The weights of the amortised copula proposal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+
+FEATURES = 18
+HIDDEN = 16
+LOGIT, MEAN_A, MEAN_B, PULL, LOG_SCALE_A, LOG_SCALE_B = range(0, 18, 3)
+"""Where each parameter of the three marginals starts in the output."""
+COPULA = 18
+"""Where the three copula parameters start."""
+OUTPUTS = 21
+BASE_LOGIT = -2.0
+"""Log odds of each marginal's second component at zero output."""
+LOG_SCALE_LIMIT = 2.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """One hidden ReLU layer. The last row of each matrix is its bias."""
+
+    hidden: Floats
+    """(FEATURES + 1, HIDDEN)."""
+    output: Floats
+    """(HIDDEN + 1, OUTPUTS)."""
+
+
+def untrained_network(seed: int = 0) -> Network:
+    """Return a network whose output is zero, so that its proposal is the analytic one."""
+    hidden = np.random.default_rng(seed).normal(size=(FEATURES + 1, HIDDEN)) / np.sqrt(FEATURES)
+    return Network(hidden=hidden, output=np.zeros((HIDDEN + 1, OUTPUTS)))
