@@ -74,6 +74,15 @@ def write_atomically(path: str | Path, data: bytes, *, keep_previous: bool = Fal
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
 
 
+def check_writable(folder: Path) -> None:
+    """Refuse, before long work and without creating it, a folder that cannot take the result."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write in {folder}: {nearest} is a file. Choose another path.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write in {folder}: permission denied. Choose another path.")
+
+
 def _replace(path: Path, data: bytes) -> None:
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
