@@ -1,0 +1,259 @@
+"""From messages to events. Only attributes are read, so rclpy and rosbags share every adapter."""
+
+import re
+import zlib
+from collections.abc import Callable, Iterable
+from functools import partial
+from math import atan2, cos, inf, isfinite, nan, sin, sqrt
+from typing import Any
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.events import Converter, Event, Odometry, Point, PointScan, Scan, Transform
+
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+TF_TYPE = "tf2_msgs/msg/TFMessage"
+SIGHTING_ARRAY_TYPE = "vcsmc_ros/msg/SightingArray"
+RANGE_TYPE = "sensor_msgs/msg/Range"
+POSE_ARRAY_TYPE = "geometry_msgs/msg/PoseArray"
+
+_NO_ID = -1
+_NAMED_IDS = 2**30
+"""Ids that are made from names lie between this and twice this."""
+
+
+def seconds(stamp: Any) -> float:
+    """Return a `builtin_interfaces/Time` in seconds."""
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def yaw_of(quaternion: Any) -> float:
+    """Return the heading of a quaternion of any sane length, and NaN for any other."""
+    return heading(quaternion.x, quaternion.y, quaternion.z, quaternion.w)
+
+
+def heading(x: float, y: float, z: float, w: float) -> float:
+    """Do as `yaw_of`, given the components."""
+    if not 1e-6 < x * x + y * y + z * z + w * w < 1e6:
+        return nan
+    return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def id_of_name(name: str) -> int:
+    """Return the id of a landmark that is named by text: its digits, or else a stable hash."""
+    if not name:
+        return _NO_ID
+    if re.fullmatch(r"-?[0-9]{1,9}", name):
+        return int(name)
+    return _NAMED_IDS + zlib.crc32(name.encode(errors="replace")) % _NAMED_IDS
+
+
+def convert_odometry(message: Any) -> list[Event]:
+    """Read the planar pose of a `nav_msgs/Odometry`. Its twist and covariances are not used."""
+    header, pose = message.header, message.pose.pose
+    x, y, yaw = pose.position.x, pose.position.y, yaw_of(pose.orientation)
+    return [Odometry(seconds(header.stamp), x, y, yaw, header.frame_id, message.child_frame_id)]
+
+
+def convert_transforms(message: Any) -> list[Event]:
+    """Read a `tf2_msgs/TFMessage`."""
+    return [
+        _transform(
+            link.header.frame_id,
+            link.child_frame_id,
+            link.transform.translation,
+            link.transform.rotation,
+        )
+        for link in message.transforms
+    ]
+
+
+def sighting_converter(type_name: str, topic: str, settings: StreamSettings) -> Converter:
+    """Return the adapter for one topic's sightings."""
+    if type_name == RANGE_TYPE:
+        return partial(_range, beacon_id(topic, settings))
+    if type_name == TF_TYPE:
+        return partial(_tag_frames, re.compile(settings.tag_frames))
+    if type_name not in _ADAPTERS:
+        supported = ", ".join(name.replace("/msg/", "/") for name in SIGHTING_TYPES)
+        raise InputError(
+            f"{topic} has the type {type_name}, which holds no sightings. Set sightings_topic to "
+            f"a topic of one of these: {supported}."
+        )
+    adapter = _ADAPTERS[type_name]
+    return lambda message: [adapter(message)]
+
+
+def beacon_id(topic: str, settings: StreamSettings) -> int:
+    """Return the id that `sightings_topic` gives a range topic, or else its name's last number."""
+    for name, beacon in settings.sighting_sources.items():
+        if beacon is not None and f"/{topic}".endswith(f"/{name.lstrip('/')}"):
+            return beacon
+    # Numbers left of a relative name belong to the namespace, which the beacons share.
+    own = [name.count("/") + 1 for name in settings.sighting_sources if _ends_with(topic, name)]
+    name = "/".join(topic.strip("/").split("/")[-max(own, default=0) :])
+    numbers = re.findall(r"[0-9]+", name)
+    return id_of_name(numbers[-1] if numbers else name)
+
+
+def _ends_with(topic: str, name: str) -> bool:
+    pattern = re.escape(name.lstrip("/")).replace(r"\*", "[^/]*")
+    return re.search(f"(^|/){pattern}$", topic) is not None
+
+
+def _transform(parent: str, child: str, place: Any, turn: Any) -> Transform:
+    return Transform(parent, child, (place.x, place.y, place.z), (turn.x, turn.y, turn.z, turn.w))
+
+
+def _stamped(message: Any) -> tuple[float, str]:
+    return seconds(message.header.stamp), message.header.frame_id
+
+
+def _points(pairs: Iterable[tuple[int, Any]]) -> list[Point]:
+    return [(int(landmark), place.x, place.y, place.z) for landmark, place in pairs]
+
+
+def _sighting_array(message: Any) -> Scan:
+    rows = [(s.id, s.range, s.bearing, s.range_stddev, s.bearing_stddev) for s in message.sightings]
+    return Scan(*_stamped(message), rows)
+
+
+def _landmark_array(message: Any) -> Scan:
+    return Scan(
+        *_stamped(message), [(s.id, s.range, s.bearing, 0.0, 0.0) for s in message.landmarks]
+    )
+
+
+def _aruco_marker_array(message: Any) -> PointScan:
+    """aruco_ros heads each marker too, and some forks fill only those headers."""
+    headed = message.markers[0] if message.markers and not message.header.frame_id else message
+    points = _points((marker.id, marker.pose.pose.position) for marker in message.markers)
+    return PointScan(*_stamped(headed), points, optical=True)
+
+
+def _aruco_detection(message: Any) -> PointScan:
+    points = _points((marker.marker_id, marker.pose.position) for marker in message.markers)
+    points += _points(
+        (id_of_name(board.board_name), board.pose.position) for board in message.boards
+    )
+    return PointScan(*_stamped(message), points, optical=True)
+
+
+def _aruco_markers(message: Any) -> PointScan:
+    """With lists of unequal length, no id can be trusted to belong to its pose."""
+    paired = len(message.marker_ids) == len(message.poses)
+    ids = message.marker_ids if paired else [_NO_ID] * len(message.poses)
+    points = _points(zip(ids, (pose.position for pose in message.poses), strict=True))
+    return PointScan(*_stamped(message), points, optical=True)
+
+
+def _fiducial_transforms(message: Any) -> PointScan:
+    points = _points((tag.fiducial_id, tag.transform.translation) for tag in message.transforms)
+    return PointScan(*_stamped(message), points, optical=True)
+
+
+def _detections(message: Any) -> PointScan:
+    """`id` names an object. A hypothesis names only its class, so it is never taken as an id."""
+    points = _points(
+        (id_of_name(getattr(item, "id", "") or getattr(item, "tracking_id", "")), _centre(item))
+        for item in message.detections
+    )
+    return PointScan(*_stamped(message), points)
+
+
+def _centre(detection: Any) -> Any:
+    """Detectors fill the box or the hypotheses' poses, and leave the other at zero."""
+    centre = detection.bbox.center.position
+    if centre.x or centre.y or centre.z or not detection.results:
+        return centre
+    best = max(detection.results, key=lambda result: getattr(result, "hypothesis", result).score)
+    return best.pose.pose.position
+
+
+def _landmark_list(message: Any) -> PointScan:
+    """Cartographer's releases differ in the name of the list."""
+    entries = message.landmarks if hasattr(message, "landmarks") else message.landmark
+    points = _points(
+        (id_of_name(entry.id), entry.tracking_from_landmark_transform.position) for entry in entries
+    )
+    return PointScan(*_stamped(message), points)
+
+
+def _pose_array(message: Any) -> PointScan:
+    return PointScan(*_stamped(message), _points((_NO_ID, pose.position) for pose in message.poses))
+
+
+def _mrpt_range_bearing(message: Any) -> Scan | PointScan:
+    stddevs = (message.sensor_std_range, message.sensor_std_yaw)
+    data, mount = message.sensed_data, _mrpt_mount(message)
+    if any(item.pitch for item in data) and all(isfinite(item.range) for item in data):
+        points = [_mrpt_point(item) for item in data]
+        return PointScan(*_stamped(message), points, mount=mount, stddevs=stddevs)
+    rows = [(item.id, _within(message, item.range), item.yaw, *stddevs) for item in data]
+    return Scan(*_stamped(message), rows, mount)
+
+
+def _mrpt_point(item: Any) -> Point:
+    """Pitch is a turn about y, so it is positive downwards."""
+    if item.range < 0 or not isfinite(item.yaw + item.pitch):
+        return item.id, nan, nan, nan
+    level = item.range * cos(item.pitch)
+    return item.id, level * cos(item.yaw), level * sin(item.yaw), -item.range * sin(item.pitch)
+
+
+def _mrpt_range_beacon(message: Any) -> Scan:
+    rows = [
+        (item.id, _within(message, item.range), nan, message.sensor_std_range, 0.0)
+        for item in message.sensed_data
+    ]
+    return Scan(*_stamped(message), rows, _mrpt_mount(message))
+
+
+def _mrpt_mount(message: Any) -> Transform | None:
+    pose = message.sensor_pose_on_robot
+    mount = _transform("", "", pose.position, pose.orientation)
+    if not any(mount.rotation):
+        mount = mount._replace(rotation=(0.0, 0.0, 0.0, 1.0))
+    return mount if any(mount.translation) or any(mount.rotation[:3]) else None
+
+
+def _within(message: Any, distance: float) -> float:
+    return _limited(distance, message.min_sensor_distance, message.max_sensor_distance)
+
+
+def _limited(distance: float, lowest: float, highest: float) -> float:
+    """A reading outside the limits that a message states is none (REP 117)."""
+    return inf if highest > lowest and (distance < lowest or distance > highest) else distance
+
+
+def _range(beacon: int, message: Any) -> list[Event]:
+    """Releases before Iron have no `variance`."""
+    variance = getattr(message, "variance", 0.0)
+    distance = _limited(message.range, message.min_range, message.max_range)
+    row = (beacon, distance, nan, sqrt(variance) if variance > 0 else 0.0, 0.0)
+    return [Scan(*_stamped(message), [row])]
+
+
+def _tag_frames(pattern: re.Pattern[str], message: Any) -> list[Event]:
+    scans: dict[tuple[float, str], list[Point]] = {}
+    for link in message.transforms:
+        if tag := pattern.fullmatch(link.child_frame_id):
+            pair = (id_of_name(tag[1] or ""), link.transform.translation)
+            scans.setdefault(_stamped(link), []).extend(_points([pair]))
+    return [PointScan(*header, points, optical=True) for header, points in scans.items()]
+
+
+_ADAPTERS: dict[str, Callable[[Any], Scan | PointScan]] = {
+    SIGHTING_ARRAY_TYPE: _sighting_array,
+    "landmark_msgs/msg/LandmarkArray": _landmark_array,
+    "aruco_msgs/msg/MarkerArray": _aruco_marker_array,
+    "aruco_opencv_msgs/msg/ArucoDetection": _aruco_detection,
+    "ros2_aruco_interfaces/msg/ArucoMarkers": _aruco_markers,
+    "fiducial_msgs/msg/FiducialTransformArray": _fiducial_transforms,
+    "vision_msgs/msg/Detection3DArray": _detections,
+    "cartographer_ros_msgs/msg/LandmarkList": _landmark_list,
+    "mrpt_msgs/msg/ObservationRangeBearing": _mrpt_range_bearing,
+    "mrpt_msgs/msg/ObservationRangeBeacon": _mrpt_range_beacon,
+    POSE_ARRAY_TYPE: _pose_array,
+}
+SIGHTING_TYPES = (*_ADAPTERS, RANGE_TYPE, TF_TYPE)

@@ -1,0 +1,149 @@
+"""From a bag to events and logs."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.slam.log import Log
+from vcsmc_ros.streams.adapters import (
+    TF_TYPE,
+    convert_odometry,
+    convert_transforms,
+    sighting_converter,
+)
+from vcsmc_ros.streams.bags.bag import Bag, open_bag
+from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
+from vcsmc_ros.streams.bags.selection import Selection, choose_topics
+from vcsmc_ros.streams.bags.storage import Record
+from vcsmc_ros.streams.events import Converter, Event, Odometry, PointScan, Scan, Transform
+from vcsmc_ros.streams.frames import FrameTree
+from vcsmc_ros.streams.log_builder import build_logs
+from vcsmc_ros.streams.tally import Tally
+
+_LOOKAHEAD = 200
+"""So many messages at the start are searched for frames and mounts."""
+
+
+def read_events(
+    bag: Bag, selection: Selection, settings: StreamSettings, tally: Tally
+) -> Iterator[Event]:
+    """Yield the sensor mounts, and then all events in the order of their receipt."""
+    converters: dict[str, list[Converter]] = {
+        name: [sighting_converter(bag.topics[name].type, name, settings)]
+        for name in selection.sightings
+    }
+    converters[selection.odometry] = [convert_odometry]
+    transforms = _tf_topics(bag, selection, "tf_static")
+    mounts = _first_transforms(bag, transforms)
+    if _lacks_mount(bag, converters, mounts, settings):
+        moving = _tf_topics(bag, selection, "tf")
+        mounts = _first_transforms(bag, moving) + mounts
+        transforms += moving
+    yield from mounts
+    for name in transforms:
+        converters.setdefault(name, []).insert(0, convert_transforms)
+    direct = selection.odometry if bag.is_cdr(selection.odometry) else None
+    for record in bag.records(converters):
+        if record.topic == direct and (odometry := read_odometry(record.data)):
+            yield odometry
+        else:
+            yield from _events(bag, record, converters[record.topic], tally)
+
+
+def read_logs(
+    path: str | Path,
+    settings: StreamSettings,
+    namespace: str | None = None,
+    tally: Tally | None = None,
+) -> list[Log]:
+    """Return a bag's cleaned input, with a log for each track. `tally` gets what was wrong."""
+    tally = tally or Tally()
+    with open_bag(path) as bag:
+        selection = choose_topics(bag, settings, namespace)
+        logs = build_logs(read_events(bag, selection, settings, tally), settings, tally)
+        note_damage(bag, tally)
+        if not logs:
+            raise nothing_usable(bag, selection, tally)
+    return logs
+
+
+def note_damage(bag: Bag, tally: Tally) -> None:
+    """Count what reading found wrong with a bag's files."""
+    if bag.warnings:
+        tally.notice("damaged_bag", " ".join(bag.warnings))
+
+
+def nothing_usable(bag: Bag, selection: Selection, tally: Tally) -> InputError:
+    """Say why a bag with the right topics gave no step."""
+    causes = [f"{reason}: {count}. {text}" for reason, count, text in tally.findings()[:2]]
+    return InputError(
+        f"No sighting on {', '.join(selection.sightings[:3])} in {bag.path} could be used. "
+        + (" ".join(causes) or "Every message is empty. Record with landmarks in view.")
+    )
+
+
+def _events(bag: Bag, record: Record, converters: list[Converter], tally: Tally) -> list[Event]:
+    try:
+        message = bag.decode(record)
+        return [event for convert in converters for event in convert(message)]
+    except InputError as error:
+        tally.drop("undecodable", str(error))
+    except (AttributeError, TypeError, ValueError) as error:
+        tally.drop(
+            "undecodable",
+            f"{record.topic} has other fields than {bag.topics[record.topic].type} should "
+            f"({error}). Record the upstream type, or vcsmc_ros/SightingArray.",
+        )
+    return []
+
+
+def _tf_topics(bag: Bag, selection: Selection, name: str) -> list[str]:
+    """A robot in a namespace may have TF topics of its own, and other robots theirs."""
+    topics = [topic.name for topic in bag.topics.values() if topic.type == TF_TYPE]
+    named = [topic for topic in topics if topic.endswith(f"/{name}")]
+    return [topic for topic in named if selection.odometry.startswith(topic.removesuffix(name))]
+
+
+def _first_events(bag: Bag, names: Iterable[str], converters: list[Converter]) -> Iterator[Event]:
+    for record in islice(bag.records(names), _LOOKAHEAD):
+        yield from _events(bag, record, converters, Tally())
+
+
+def _first_transforms(bag: Bag, names: list[str]) -> list[Transform]:
+    """A recorder often gets the mounts after the first sightings."""
+    first: dict[str, Transform] = {}
+    for event in _first_events(bag, names, [convert_transforms]):
+        if isinstance(event, Transform):
+            first.setdefault(event.child, event)
+    return list(first.values())
+
+
+def _lacks_mount(
+    bag: Bag,
+    converters: dict[str, list[Converter]],
+    mounts: list[Transform],
+    settings: StreamSettings,
+) -> bool:
+    """Tell whether /tf is needed, which is slow to decode."""
+    frames = FrameTree(settings, Tally())
+    for mount in mounts:
+        frames.add(mount)
+    firsts = [_first_framed(bag, name, each) for name, each in converters.items()]
+    bases = [settings.base_frame_id or e.child_frame for e in firsts if isinstance(e, Odometry)]
+    return not bases or any(
+        event is None
+        or frames.lookup(
+            bases[0], event.child_frame if isinstance(event, Odometry) else event.frame
+        )
+        is None
+        for event in firsts
+    )
+
+
+def _first_framed(
+    bag: Bag, name: str, converters: list[Converter]
+) -> Odometry | Scan | PointScan | None:
+    events = _first_events(bag, [name], converters)
+    return next((event for event in events if not isinstance(event, Transform)), None)

@@ -1,0 +1,59 @@
+"""What messages say, free of their types. Stamps are in seconds. Values are not yet checked."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+Row = tuple[int, float, float, float, float]
+"""id, range, bearing and their standard deviations, as in `vcsmc_ros/msg/Sighting`."""
+
+Point = tuple[int, float, float, float]
+"""id, x, y, z."""
+
+
+class Odometry(NamedTuple):
+    """The pose of `child_frame` in `frame`."""
+
+    stamp: float
+    x: float
+    y: float
+    yaw: float
+    frame: str = ""
+    child_frame: str = ""
+
+
+class Transform(NamedTuple):
+    """The pose of one frame in another."""
+
+    parent: str
+    child: str
+    translation: tuple[float, float, float]
+    rotation: tuple[float, float, float, float]
+    """x, y, z, w."""
+
+
+class Scan(NamedTuple):
+    """Ranges and bearings in a sensor's plane."""
+
+    stamp: float
+    frame: str
+    rows: list[Row]
+    mount: Transform | None = None
+    """The sensor on the base, if the message itself says."""
+
+
+class PointScan(NamedTuple):
+    """Positions in a sensor's three axes."""
+
+    stamp: float
+    frame: str
+    rows: list[Point]
+    optical: bool = False
+    """The type is a camera's, so a frame that TF lacks has z forward and x to the right."""
+    mount: Transform | None = None
+    stddevs: tuple[float, float] = (0.0, 0.0)
+    """Of range and bearing."""
+
+
+Event = Odometry | Transform | Scan | PointScan
+Converter = Callable[[Any], list[Event]]
+"""Turns a message, from rclpy or from rosbags, into events."""

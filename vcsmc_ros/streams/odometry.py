@@ -1,0 +1,210 @@
+"""One continuous track from odometry that glitches, resets and jumps.
+
+One message cannot tell a glitch from a lasting change. So a surprising message is held back until
+the next shows which it was.
+"""
+
+from math import cos, hypot, remainder, sin, tau
+
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.events import Odometry
+from vcsmc_ros.streams.odometry_buffer import RECENT, OdometryBuffer
+from vcsmc_ros.streams.tally import Tally
+
+LATEST_STAMP = 1e10
+_FARTHEST = 1e8
+"""In metres: beyond any map projection."""
+_SHORT_GAP = 0.25
+_SMALL_STEP = 0.1
+"""In metres or radians. A smaller step is always motion."""
+_AT_ORIGIN = 0.03
+_CLOCK_JUMP = 2.0
+_CLOCK_JUMP_WITNESSES = 3
+_SUDDEN_SPEED = 1.0
+_SUDDEN_TURN_RATE = 2.0
+"""What a robot may gain between two messages, in m/s and rad/s."""
+
+
+class OdometryTrack:
+    """Cleans odometry into `buffer`, which is in the frame of the first message."""
+
+    def __init__(self, settings: StreamSettings, tally: Tally) -> None:
+        self._max_jump = settings.max_odometry_jump
+        self._small_step = min(_SMALL_STEP, self._max_jump)
+        self._tally = tally
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all odometry."""
+        self.buffer = OdometryBuffer()
+        self.last: Odometry | None = None
+        """The newest message that was believed, as it came."""
+        self._suspect: Odometry | None = None
+        self._behind: list[Odometry] = []
+        self._yaw = 0.0
+        self._seam = (0.0, 0.0, 1.0, 0.0)
+        """x, y, cosine and sine of the transform from the messages' frame to the buffer's."""
+
+    def add(self, message: Odometry) -> bool:
+        """Take a message. Return whether the clock jumped back, so that the track began anew."""
+        stamp, x, y, yaw, _, _ = message
+        last = self.last
+        if not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < LATEST_STAMP):
+            self._tally.drop(
+                "invalid_odometry",
+                f"Odometry at {stamp:.3f} s has x = {x:.6g}, y = {y:.6g}, yaw = {yaw:.6g} (nan for "
+                "a zero quaternion). Check its driver.",
+            )
+        elif last is None:
+            self._yaw = yaw
+            self._append(message, 0.0)
+        elif stamp <= last.stamp:
+            return self._add_older(last, message)
+        else:
+            self._behind.clear()
+            turn = remainder(yaw - last.yaw, tau)
+            if self._suspect is not None:
+                self._settle(last, self._suspect, message)
+            elif (
+                stamp - last.stamp < _SHORT_GAP
+                and hypot(x - last.x, y - last.y, turn) < self._small_step
+            ) or (self._is_punctual(last, message) and self._is_motion(last, message)):
+                self._append(message, turn)
+            else:
+                self._suspect = message
+        return False
+
+    def finish(self) -> None:
+        """Decide on a held message when no other will follow."""
+        suspect, self._suspect = self._suspect, None
+        if suspect is None or self.last is None:
+            return
+        if self._is_motion(self.last, suspect):
+            self._append(suspect, _turn(self.last, suspect))
+        else:
+            self._drop_glitch(suspect)
+
+    def _append(self, message: Odometry, turn: float) -> None:
+        stamp, x, y, _, _, _ = message
+        seam_x, seam_y, c, s = self._seam
+        self._yaw += turn
+        self.buffer.append((stamp, seam_x + c * x - s * y, seam_y + s * x + c * y, self._yaw))
+        self.last = message
+
+    def _add_older(self, last: Odometry, message: Odometry) -> bool:
+        if self._behind and message.stamp < self._behind[-1].stamp:
+            self._behind.clear()
+        if last.stamp - message.stamp > _CLOCK_JUMP:
+            self._behind.append(message)
+        if len(self._behind) < _CLOCK_JUMP_WITNESSES:
+            self._drop_out_of_order(last, message)
+            return False
+        self._tally.notice(
+            "clock_jump",
+            f"The odometry's clock went back from {last.stamp:.3f} to {message.stamp:.3f} s, as "
+            "when a bag loops. The track started again.",
+        )
+        self.clear()
+        self.add(message)
+        return True
+
+    def _settle(self, last: Odometry, suspect: Odometry, message: Odometry) -> None:
+        if message.stamp == suspect.stamp:
+            self._drop_out_of_order(suspect, message)
+            return
+        self._suspect = None
+        if message.stamp < suspect.stamp:
+            self._drop_glitch(suspect)
+        elif self._is_motion(last, suspect):
+            self._append(suspect, _turn(last, suspect))
+        elif _is_steady(last, suspect, message):
+            self._append(suspect, _turn(last, suspect))
+            self._append(message, _turn(suspect, message))
+            return
+        elif self._is_motion(suspect, message) and _step(suspect, message) < _step(last, message):
+            self._stitch(last, suspect, message)
+        else:
+            self._drop_glitch(suspect)
+        self.add(message)
+
+    def _stitch(self, last: Odometry, first: Odometry, second: Odometry) -> None:
+        """Join a new frame on, taking the lost step to be like the one after it."""
+        self._tally.notice(
+            "odometry_jump",
+            f"Odometry jumped by {hypot(first.x - last.x, first.y - last.y):.2f} m and "
+            f"{_turn(last, first):.2f} rad at {first.stamp:.3f} s. The pose and the map were "
+            "kept. If the robot did move so, raise max_odometry_jump.",
+        )
+        share = min((first.stamp - last.stamp) / (second.stamp - first.stamp), 2.0)
+        x, y = first.x - share * (second.x - first.x), first.y - share * (second.y - first.y)
+        turn = share * _turn(first, second)
+        _, old_x, old_y, old_yaw = self.buffer[-1]
+        angle = old_yaw - (first.yaw - turn)
+        c, s = cos(angle), sin(angle)
+        self._seam = (old_x - c * x + s * y, old_y - s * x - c * y, c, s)
+        self._append(first, turn)
+
+    def _recent_rates(self) -> tuple[float, float, float]:
+        """Return the speed, the turn rate and the time between messages."""
+        steps = min(len(self.buffer.times), RECENT) - 1
+        if steps == 0:
+            return 0.0, 0.0, 0.0
+        t0, x0, y0, yaw0 = self.buffer[-1 - steps]
+        t1, x1, y1, yaw1 = self.buffer[-1]
+        span = max(t1 - t0, 0.01)
+        return hypot(x1 - x0, y1 - y0) / span, abs(yaw1 - yaw0) / span, span / steps
+
+    def _is_punctual(self, before: Odometry, after: Odometry) -> bool:
+        period = min(self._recent_rates()[2], 1.0)
+        return after.stamp - before.stamp < _SHORT_GAP + 2 * period
+
+    def _is_motion(self, before: Odometry, after: Odometry) -> bool:
+        speed, turn_rate, _ = self._recent_rates()
+        elapsed = after.stamp - before.stamp
+        if _is_at_origin(after, speed * min(elapsed, _SHORT_GAP)):
+            # A restarted driver comes back at zero, often after a gap that would excuse any step.
+            elapsed = min(elapsed, 1.0)
+            reach = self._small_step + 2 * speed * elapsed
+            swing = self._small_step + 2 * turn_rate * elapsed
+        else:
+            reach = self._max_jump + (2 * speed + _SUDDEN_SPEED) * elapsed
+            swing = self._max_jump + (2 * turn_rate + _SUDDEN_TURN_RATE) * elapsed
+        distance = hypot(after.x - before.x, after.y - before.y)
+        return distance <= reach and abs(_turn(before, after)) <= swing
+
+    def _drop_glitch(self, message: Odometry) -> None:
+        self._tally.drop(
+            "odometry_glitch",
+            f"Odometry at {message.stamp:.3f} s fits neither the message before it nor the one "
+            "after. Check that only one node publishes it.",
+        )
+
+    def _drop_out_of_order(self, last: Odometry, message: Odometry) -> None:
+        self._tally.drop(
+            "odometry_out_of_order",
+            f"Odometry stamped {message.stamp:.3f} s came after that of {last.stamp:.3f} s. If "
+            "this is frequent, check that one node publishes it, and fills header.stamp.",
+        )
+
+
+def _turn(before: Odometry, after: Odometry) -> float:
+    return remainder(after.yaw - before.yaw, tau)
+
+
+def _step(before: Odometry, after: Odometry) -> float:
+    return hypot(after.x - before.x, after.y - before.y, _turn(before, after))
+
+
+def _is_at_origin(message: Odometry, slack: float) -> bool:
+    return hypot(message.x, message.y, remainder(message.yaw, tau)) < _AT_ORIGIN + slack
+
+
+def _is_steady(first: Odometry, second: Odometry, third: Odometry) -> bool:
+    """Tell whether two steps have much the same velocity, as those of a fast robot do."""
+    share = (second.stamp - first.stamp) / (third.stamp - second.stamp)
+    surprise = hypot(
+        second.x - first.x - share * (third.x - second.x),
+        second.y - first.y - share * (third.y - second.y),
+        _turn(first, second) - share * _turn(second, third),
+    )
+    return surprise < 0.5 * _step(first, second)

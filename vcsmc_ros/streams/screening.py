@@ -1,0 +1,105 @@
+"""Keeping the sightings that can be true, once each."""
+
+from collections import OrderedDict
+from math import isnan, nan, remainder, tau
+
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.slam.filter import MAX_SIGHTINGS
+from vcsmc_ros.streams.events import Row
+from vcsmc_ros.streams.mount import is_bearing
+from vcsmc_ros.streams.tally import Tally
+
+MOST_ROWS = 16 * MAX_SIGHTINGS
+"""No more of one stamp's sightings are looked at."""
+
+_LARGEST_ID = 2**31 - 1
+_REMEMBERED_STAMPS = 4096
+_SMALLEST_STDDEV, _LARGEST_STDDEV = 1e-4, 1e3
+
+
+class Screen:
+    """Drops and counts sightings that are impossible, repeated or too many."""
+
+    def __init__(self, settings: StreamSettings, tally: Tally) -> None:
+        self._min_range, self._max_range = settings.min_range, settings.max_range
+        self._memory = settings.max_lateness + 1.0
+        self._tally = tally
+        self._seen: OrderedDict[tuple[float, str], set[Row]] = OrderedDict()
+
+    def clear(self) -> None:
+        """Forget which sightings were used."""
+        self._seen.clear()
+
+    def passing(self, stamp: float, frame: str, rows: list[Row]) -> list[Row]:
+        """Return the rows of a scan that the filter should get."""
+        seen = self._seen_at(stamp, frame)
+        kept = []
+        for row in rows:
+            clean = self._cleaned(row)
+            if clean is None:
+                continue
+            if clean in seen:
+                explanation = f"A sighting stamped {stamp:.3f} s came twice. It was used once."
+                self._tally.drop("duplicate", explanation)
+            elif len(seen) >= MOST_ROWS:
+                drop_surplus(self._tally, 1)
+            else:
+                seen.add(clean)
+                kept.append(clean)
+        if len(kept) > MAX_SIGHTINGS:
+            drop_surplus(self._tally, len(kept) - MAX_SIGHTINGS)
+            kept.sort(key=lambda row: 0.0 if isnan(row[1]) else row[1])
+        return kept[:MAX_SIGHTINGS]
+
+    def _seen_at(self, stamp: float, frame: str) -> set[Row]:
+        seen = self._seen
+        while seen and (
+            next(iter(seen))[0] < stamp - self._memory or len(seen) > _REMEMBERED_STAMPS
+        ):
+            seen.popitem(last=False)
+        return seen.setdefault((stamp, frame), set())
+
+    def _cleaned(self, row: Row) -> Row | None:
+        """Every NaN becomes the one object `nan`, which a set finds by its identity."""
+        landmark, distance, bearing, range_stddev, bearing_stddev = row
+        if is_bearing(bearing) and landmark <= _LARGEST_ID:
+            bearing = remainder(bearing, tau)
+        elif isnan(bearing) and not isnan(distance) and landmark <= _LARGEST_ID:
+            bearing = nan
+        else:
+            self._tally.drop(
+                "invalid_sighting",
+                f"A sighting has id {landmark}, range {distance:.6g} and bearing {bearing:.6g}. It "
+                "needs a range or a bearing, in radians, and an id that fits 32 bits.",
+            )
+            return None
+        if not self._min_range <= distance <= self._max_range:
+            if not isnan(distance):
+                self._drop_out_of_range(distance)
+                return None
+            distance = nan
+        return (
+            landmark if landmark >= 0 else -1,
+            distance,
+            bearing,
+            range_stddev and _bounded(range_stddev),
+            bearing_stddev and _bounded(bearing_stddev),
+        )
+
+    def _drop_out_of_range(self, distance: float) -> None:
+        self._tally.drop(
+            "out_of_range",
+            f"A range of {distance:.6g} m is outside min_range to max_range ({self._min_range:g} "
+            f"to {self._max_range:g} m). A range that was not measured should be NaN.",
+        )
+
+
+def drop_surplus(tally: Tally, count: int) -> None:
+    """Count sightings beyond a scan's limit."""
+    explanation = f"A scan has more than {MAX_SIGHTINGS} sightings. Have the detector send fewer."
+    tally.drop("too_many_sightings", explanation, count)
+
+
+def _bounded(stddev: float) -> float:
+    """What is negative or NaN becomes 0, which stands for the model's value."""
+    return min(max(stddev, _SMALLEST_STDDEV), _LARGEST_STDDEV) if stddev > 0.0 else 0.0
