@@ -1,0 +1,137 @@
+"""`vcsmc fit`: fit a model to bags, in one process or under torchrun."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vcsmc_ros.cli.options import add_settings_options, settings_from_options
+from vcsmc_ros.cli.progress import print_findings, print_json, show_progress
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.files import check_writable, user_path, write_atomically
+
+if TYPE_CHECKING:
+    from vcsmc_ros.fitting.ranks import Ranks
+    from vcsmc_ros.fitting.result import FitResult
+    from vcsmc_ros.parameters.settings import Settings
+    from vcsmc_ros.slam.log import Log
+    from vcsmc_ros.slam.model import Model
+
+
+def add_parser(subparsers: Any) -> None:
+    """Declare the subcommand."""
+    parser = subparsers.add_parser(
+        "fit",
+        help="calibrate the robot and train the proposal on bags",
+        description="Fit a model to bags, with no ground truth. Writes the better of the new and "
+        "the starting model, and a report beside it. Under torchrun, the ranks share the bags.",
+    )
+    parser.add_argument("bags", metavar="BAG", nargs="+", help="drives of one kind of robot")
+    parser.add_argument("--out", metavar="MODEL", required=True, type=user_path)
+    add_settings_options(parser)
+    parser.add_argument(
+        "--progress",
+        choices=("text", "json", "none"),
+        default="text",
+        help="json prints one object a line on standard output, the last with the result",
+    )
+    parser.set_defaults(handler=_fit)
+
+
+def _fit(options: argparse.Namespace) -> int:
+    from vcsmc_ros.fitting.fit import fit
+    from vcsmc_ros.fitting.ranks import joined
+
+    with joined() as ranks, show_progress("none" if ranks.rank else options.progress) as progress:
+        progress("reading", 0.0)
+        with _failing_together(ranks):
+            settings, start, logs = _inputs(options, ranks)
+        result = fit(logs, start, settings.filter, progress=progress)
+    if ranks.rank == 0:
+        _write(options, result)
+    return 0
+
+
+@contextmanager
+def _failing_together(ranks: Ranks) -> Iterator[None]:
+    """Raise any rank's bad input on all of them, so that none waits for one that has left."""
+    refusal = ""
+    try:
+        yield
+    except InputError as error:
+        refusal = str(error)
+    if refusals := [text for text in ranks.gather(refusal) if text]:
+        raise InputError(refusals[0])
+
+
+def _inputs(options: argparse.Namespace, ranks: Ranks) -> tuple[Settings, Model, list[Log]]:
+    from vcsmc_ros.slam.model import load_model
+    from vcsmc_ros.streams.bags.reading import read_logs
+    from vcsmc_ros.streams.tally import Tally
+
+    settings = settings_from_options(options)
+    start = load_model(settings.streams.model)
+    if ranks.rank == 0:
+        _check_target(options.out)
+    logs = []
+    for bag in _distinct(options.bags)[ranks.rank :: ranks.size]:
+        tally = Tally()
+        logs += read_logs(bag, settings.streams, options.namespace, tally)
+        print_findings(tally.findings(), f"{bag}: ")
+    return settings, start, logs
+
+
+def _distinct(bags: list[str]) -> list[str]:
+    """A bag that counted twice would make the fit too sure of itself."""
+    return list({user_path(bag).resolve(): bag for bag in bags}.values())
+
+
+def _report_path(model: Path) -> Path:
+    return model.parent / f"{model.name.removesuffix('.json')}.html"
+
+
+def _check_target(model: Path) -> None:
+    from vcsmc_ros.reports.page import is_page
+    from vcsmc_ros.slam.model import is_model_file
+
+    check_writable(model.parent)
+    for path, is_ours, what in (
+        (model, is_model_file, "a model"),
+        (_report_path(model), is_page, "a report of vcsmc"),
+    ):
+        if path.exists() and not (path.is_file() and (not path.stat().st_size or is_ours(path))):
+            raise InputError(f"{path} exists and is not {what}. Choose another --out.")
+
+
+def _write(options: argparse.Namespace, result: FitResult) -> None:
+    from vcsmc_ros.reports.fit_page import fit_page
+    from vcsmc_ros.slam.model import save_model
+
+    model, report = options.out, _report_path(options.out)
+    page = fit_page(_distinct(options.bags), result)
+    _check_target(model)
+    with _uninterrupted():
+        write_atomically(report, page)
+        save_model(result.model, model)
+        if options.progress == "json":
+            outcome = {"accepted": result.accepted, "verdict": result.verdict}
+            print_json(stage="done", fraction=1.0, **outcome, model=str(model), report=str(report))
+        else:
+            which = "new" if result.accepted else "starting"
+            print(f"{result.verdict}\nWrote the {which} model to {model}, and the report {report}")
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Once writing has begun it is too late to cancel: the fit succeeds, and says so."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    handlers = [signal.signal(number, signal.SIG_IGN) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)

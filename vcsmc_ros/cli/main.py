@@ -1,0 +1,49 @@
+"""The entry point of `vcsmc`."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from vcsmc_ros.errors import InputError
+
+COMMANDS = ("run", "fit", "simulate")
+_BAD_INPUT = 2
+_SIGNALLED = 128
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(_BAD_INPUT, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand, and return the exit status."""
+    options = _parser().parse_args(argv)
+    # Unwinding, unlike dying, removes drafts and unpacked bags.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNALLED + number))
+    try:
+        return int(options.handler(options))
+    except InputError as error:
+        print(f"vcsmc {options.command}: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _SIGNALLED + signal.SIGINT
+    except BrokenPipeError:
+        return _SIGNALLED + signal.SIGPIPE
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="vcsmc", description="Landmark SLAM for ROS 2 that tunes itself.")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        import_module(f"vcsmc_ros.cli.{name}").add_parser(subparsers)
+    return parser
+
+
+if __name__ == "__main__":
+    sys.exit(main())

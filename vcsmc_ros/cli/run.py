@@ -1,0 +1,126 @@
+"""`vcsmc run`: filter a bag."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vcsmc_ros.cli.options import add_settings_options, settings_from_options
+from vcsmc_ros.cli.progress import Progress, print_findings, show_progress
+from vcsmc_ros.files import check_writable, user_path, write_atomically
+
+if TYPE_CHECKING:
+    from vcsmc_ros.streams.events import Event
+    from vcsmc_ros.streams.tally import Tally
+    from vcsmc_ros.streams.tracks import Track
+
+
+def add_parser(subparsers: Any) -> None:
+    """Declare the subcommand."""
+    parser = subparsers.add_parser(
+        "run",
+        help="filter a bag, and write its trajectory, map and report",
+        description="Filter a bag as the live node would. Writes trajectory.tum, map.yaml, "
+        "summary.json and report.html.",
+    )
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or a .db3, .mcap or .bag")
+    parser.add_argument("--out", metavar="DIR", required=True, type=user_path)
+    add_settings_options(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _run(options: argparse.Namespace) -> int:
+    from vcsmc_ros.reports.run_page import run_page
+    from vcsmc_ros.slam.filter import compile_filter
+    from vcsmc_ros.streams.bags.bag import open_bag
+    from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
+    from vcsmc_ros.streams.bags.selection import choose_topics
+    from vcsmc_ros.streams.pipeline import Pipeline
+    from vcsmc_ros.streams.tracks import filter_events
+
+    settings = settings_from_options(options)
+    check_writable(options.out)
+    with open_bag(options.bag) as bag:
+        selection = choose_topics(bag, settings.streams, options.namespace)
+        pipeline = Pipeline.from_settings(settings)
+        tally = pipeline.tally
+        topics = (selection.odometry, *selection.sightings)
+        print(f"Reading {', '.join(topics)} from {bag.path}")
+        with show_progress("text" if sys.stderr.isatty() else "none") as progress:
+            progress("compiling, if not cached", 0.0)
+            compile_filter()
+            events = read_events(bag, selection, settings.streams, tally)
+            total = bag.topics[selection.odometry].count
+            tracks = filter_events(pipeline, _with_progress(events, total, progress))
+        note_damage(bag, tally)
+        if not tracks:
+            raise nothing_usable(bag, selection, tally)
+    page = run_page(str(bag.path), topics, settings, tracks[-1], tally)
+    _write_tracks(options.out, tracks, user_path(settings.streams.map_file))
+    write_atomically(options.out / "summary.json", _summary(tracks, tally, topics))
+    write_atomically(options.out / "report.html", page)
+    print_findings(tally.findings())
+    _print_outcome(options.out, tracks, tally)
+    return 0
+
+
+def _with_progress(events: Iterator[Event], total: int, progress: Progress) -> Iterator[Event]:
+    from vcsmc_ros.streams.events import Odometry
+
+    count = 0
+    for event in events:
+        yield event
+        if isinstance(event, Odometry):
+            count += 1
+            if count % 256 == 0:
+                progress("filtering", count / total)
+
+
+def _write_tracks(out: Path, tracks: list[Track], map_file: Path) -> None:
+    """The last track is the result, as it is in the node. Earlier ones get folders."""
+    from vcsmc_ros.slam.map_file import save_map
+
+    for number, track in enumerate(tracks, start=1):
+        folder = out if number == len(tracks) else out / f"track_{number}"
+        write_atomically(folder / "trajectory.tum", _tum(track))
+        is_input = (folder / "map.yaml").resolve() == map_file.resolve()
+        save_map(track.landmarks, folder / "map.yaml", keep_previous=is_input)
+
+
+def _tum(track: Track) -> bytes:
+    return "".join(
+        f"{stamp:.9f} {x:.6f} {y:.6f} 0 0 0 {math.sin(yaw / 2):.9f} {math.cos(yaw / 2):.9f}\n"
+        for stamp, (x, y, yaw) in zip(track.stamps.tolist(), track.poses.tolist(), strict=True)
+    ).encode()
+
+
+def _summary(tracks: list[Track], tally: Tally, topics: tuple[str, ...]) -> bytes:
+    summary = {
+        "steps": tally.steps,
+        "sightings_used": tally.sightings_used,
+        "dropped": dict(tally.dropped),
+        "log_evidence": sum(track.log_evidence for track in tracks),
+        "filter_seconds": tally.filter_seconds,
+        "landmarks": len(tracks[-1].landmarks),
+        "tracks": len(tracks),
+        "notices": dict(tally.notices),
+        "explanations": tally.explanations,
+        "odom_topic": topics[0],
+        "sightings_topics": topics[1:],
+    }
+    return (json.dumps(summary, indent=2) + "\n").encode()
+
+
+def _print_outcome(out: Path, tracks: list[Track], tally: Tally) -> None:
+    print(
+        f"{tally.steps} steps used {tally.sightings_used} sightings in "
+        f"{tally.filter_seconds:.2f} s. The map has {len(tracks[-1].landmarks)} landmarks."
+    )
+    if len(tracks) > 1:
+        print(f"The clock jumped back. The tracks before the last are in {out}/track_*.")
+    print(f"Wrote trajectory.tum, map.yaml, summary.json and report.html in {out}")

@@ -1,0 +1,54 @@
+"""`vcsmc simulate`: write a simulated drive as a bag."""
+
+import argparse
+from typing import Any
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.files import user_path
+from vcsmc_ros.simulation import DESCRIPTIONS, named_scenario, simulate
+
+_LONGEST = 100_000.0
+
+
+def add_parser(subparsers: Any) -> None:
+    """Declare the subcommand."""
+    parser = subparsers.add_parser(
+        "simulate",
+        help="write a simulated drive as a bag, with ground truth",
+        description="Write a rosbag2 with /odom, /sightings, /tf_static and /ground_truth,\n"
+        "and the true map as survey.yaml in its folder.",
+        epilog="scenarios:\n" + "\n".join(f"  {k:14}{text}" for k, text in DESCRIPTIONS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--out", metavar="BAG", required=True, type=user_path)
+    parser.add_argument("--scenario", default="loop", help="one of those below (default: loop)")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
+    parser.add_argument("--duration", metavar="SECONDS", type=float, help="default: the scenario's")
+    parser.add_argument("--storage", choices=("sqlite3", "mcap"), default="sqlite3")
+    parser.add_argument("--overwrite", action="store_true", help="replace a bag at that path")
+    parser.set_defaults(handler=_simulate)
+
+
+def _simulate(options: argparse.Namespace) -> int:
+    from vcsmc_ros.streams.bags.writing import SURVEY, check_bag_target, write_bag
+
+    scenario = named_scenario(options.scenario)
+    if options.seed < 0:
+        raise InputError(f"The seed is {options.seed}. Give a whole number from 0.")
+    if options.duration and options.duration > _LONGEST:
+        raise InputError(f"Cannot simulate {options.duration:g} s. Give at most {_LONGEST:g}.")
+    check_bag_target(options.out, overwrite=options.overwrite)
+    drive = simulate(scenario, seed=options.seed, duration=options.duration)
+    write_bag(
+        options.out,
+        drive.log,
+        truth=drive.path,
+        survey=scenario.survey(),
+        storage=options.storage,
+        overwrite=options.overwrite,
+    )
+    seconds = drive.path[-1, 0] - drive.path[0, 0]
+    print(f"Wrote {seconds:.0f} s with {len(drive.log.sightings)} sightings to {options.out}")
+    if scenario.needs_map:
+        print(f"Run it with -p map_file:={options.out / SURVEY}")
+    return 0

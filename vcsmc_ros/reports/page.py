@@ -1,0 +1,40 @@
+"""Self-contained HTML pages."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+_MARK = '<meta name="generator" content="vcsmc_ros">'
+
+
+def render(template: str, **content: Any) -> bytes:
+    """Fill a template. All text is escaped, and the filter `image` embeds a figure."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["image"] = _data_address
+    page = environment.get_template(template).render(mark=_MARK, **content)
+    return page.encode(errors="replace")
+
+
+def is_page(path: Path) -> bool:
+    """Tell whether a file is a page that `render` made."""
+    try:
+        with path.open("rb") as file:
+            return _MARK.encode() in file.read(512)
+    except OSError:
+        return False
+
+
+def _data_address(figure: Figure) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
