@@ -16,6 +16,10 @@ _SECTION = "ros__parameters"
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
+class NoSectionError(InputError):
+    """The file is sound, but none of it is for this node."""
+
+
 def read_parameter_file(
     path: str | Path, node: str = "vcsmc_filter", namespace: str | None = None
 ) -> dict[str, Any]:
@@ -30,7 +34,7 @@ def read_parameter_file(
     own = [(name, values) for name, values in sections if _matches(name, full_name)]
     if not own:
         found = ", ".join(name for name, _ in sections) or "none"
-        raise InputError(
+        raise NoSectionError(
             f"The {_WHAT} {path} has no section for {full_name} (it has: {found}). "
             f"Put the values under `/**/{node}:` and then `{_SECTION}:`."
         )

@@ -166,8 +166,12 @@ def _centre(detection: Any) -> Any:
     centre = detection.bbox.center.position
     if centre.x or centre.y or centre.z or not detection.results:
         return centre
-    best = max(detection.results, key=lambda result: getattr(result, "hypothesis", result).score)
-    return best.pose.pose.position
+    return max(detection.results, key=_score).pose.pose.position
+
+
+def _score(result: Any) -> float:
+    """Before Galactic the score was not nested."""
+    return float(getattr(result, "hypothesis", result).score)
 
 
 def _landmark_list(message: Any) -> PointScan:
