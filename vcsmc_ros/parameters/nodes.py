@@ -79,6 +79,9 @@ class SimulatorSettings:
     duration: float = parameter(
         0.0, "Exit after this much simulated time. 0 drives for ever.", unit="s", minimum=0.0
     )
+    publish_clock: bool = parameter(
+        False, "Stamp in simulated time and publish /clock. Otherwise stamps start at wall time."
+    )
     frame_prefix: str = parameter("", "Put before the robot's frames, to tell two robots apart.")
     wait_for_subscribers: bool = parameter(
         True, "Stand still until odometry and sightings each have a subscriber."

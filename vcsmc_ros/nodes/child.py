@@ -1,0 +1,37 @@
+"""Child processes that cannot outlive their parent, even one that is killed.
+
+The child runs this file first, and then becomes the command. `preexec_fn` would do the same, but
+is unsafe in a process with threads, which every ROS node is.
+"""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+_PR_SET_PDEATHSIG = 1
+
+
+def start_child(
+    command: Sequence[object], *, niceness: int = 0, **options: Any
+) -> subprocess.Popen[bytes]:
+    """Start a command. Ctrl-C in the terminal does not reach it: the parent must end it."""
+    words = [sys.executable, "-m", __name__, os.getpid(), niceness, *command]
+    return subprocess.Popen([str(word) for word in words], stdin=subprocess.DEVNULL, **options)
+
+
+def _become(parent: str, niceness: str, *command: str) -> None:
+    os.nice(int(niceness))
+    # Not a new session, which Linux would schedule as a group of its own, whatever its niceness.
+    os.setpgid(0, 0)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+    if os.getppid() == int(parent):
+        os.execv(command[0], command)
+
+
+if __name__ == "__main__":
+    _become(*sys.argv[1:])

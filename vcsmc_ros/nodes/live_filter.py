@@ -1,0 +1,97 @@
+"""A pipeline joined to its topics: all that exists only while the filter node is active."""
+
+import time
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.nodes import cdr
+from vcsmc_ros.nodes.chores import Chores
+from vcsmc_ros.nodes.health import Health
+from vcsmc_ros.nodes.inputs import Inputs
+from vcsmc_ros.nodes.outputs import Outputs
+from vcsmc_ros.nodes.source import Source
+from vcsmc_ros.parameters.nodes import NodeSettings
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.adapters import seconds, yaw_of
+from vcsmc_ros.streams.events import Event
+from vcsmc_ros.streams.pipeline import Estimate, Pipeline
+
+_POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+_FOLLOW_SECONDS = 0.2
+_REPORT_SECONDS = 1.0
+_MOST_ARRIVALS = 1024
+
+
+class LiveFilter:
+    """Feeds messages to the pipeline, and publishes what comes of them."""
+
+    def __init__(
+        self, node: Node, pipeline: Pipeline, streams: StreamSettings, settings: NodeSettings
+    ) -> None:
+        self._logger, self._pipeline = node.get_logger(), pipeline
+        self._frame = streams.global_frame_id
+        self._arrivals: dict[float, tuple[int, float]] = {}
+        """By a scan's stamp in seconds: its exact stamp, which a float rounds, and when it came."""
+        self._outputs = Outputs(node, pipeline, settings, self._frame)
+        self._initial_pose = Source(node, "initialpose", lambda _: self._place, pipeline.tally)
+        self._initial_pose.follow(_POSE_TYPE)
+        self._inputs = Inputs(node, pipeline, streams, self._feed, self._feed_sightings)
+        self._health = Health(node, pipeline, self._inputs, settings.input_timeout)
+        self._chores = Chores(node, 1 / max(settings.publish_rate, settings.display_rate))
+        self._chores.every(1 / settings.publish_rate, self._outputs.keep_fresh)
+        self._chores.every(1 / settings.display_rate, self._outputs.display)
+        self._chores.every(_FOLLOW_SECONDS, self._inputs.follow)
+        self._chores.every(_FOLLOW_SECONDS, self._initial_pose.follow)
+        self._chores.every(_REPORT_SECONDS, self._health.report)
+
+    def close(self) -> None:
+        """Withdraw every subscription, publisher and timer."""
+        for part in (self._chores, self._inputs, self._initial_pose, self._health, self._outputs):
+            part.close()
+
+    def _feed_sightings(self, events: list[Event], message: Any) -> None:
+        if header := getattr(message, "header", None):
+            if len(self._arrivals) >= _MOST_ARRIVALS:
+                del self._arrivals[next(iter(self._arrivals))]
+            exact = header.stamp.sec * 10**9 + header.stamp.nanosec
+            self._arrivals[seconds(header.stamp)] = (exact, time.monotonic())
+        self._feed(events)
+
+    def _feed(self, events: list[Event]) -> None:
+        estimates = [estimate for event in events for estimate in self._pipeline.add(event)]
+        for estimate in estimates:
+            if not estimate.late:
+                self._publish(estimate)
+        if estimates:
+            self._chores.run_now()
+
+    def _publish(self, estimate: Estimate) -> None:
+        arrival = self._arrivals.pop(estimate.stamp, None)
+        stamp, arrived = arrival or (cdr.nanoseconds(estimate.stamp), time.monotonic())
+        self._outputs.publish_estimate(estimate, stamp)
+        self._health.note_latency(time.monotonic() - arrived)
+
+    def _place(self, message: Any) -> None:
+        try:
+            self._pipeline.set_pose(*self._belief_in(message))
+        except InputError as error:
+            self._pipeline.tally.drop("invalid_initial_pose", str(error))
+        else:
+            self._logger.info("Took the pose from initialpose.")
+            self._outputs.publish_current()
+
+    def _belief_in(self, message: Any) -> tuple[np.ndarray, np.ndarray]:
+        if not isinstance(message, PoseWithCovarianceStamped):
+            raise InputError(f"initialpose has the wrong type. Publish {_POSE_TYPE}.")
+        if message.header.frame_id.lstrip("/") not in ("", self._frame):
+            raise InputError(
+                f"initialpose is in the frame {message.header.frame_id!r}. Give it in "
+                f"{self._frame!r}; in RViz, that is the Fixed Frame."
+            )
+        pose = message.pose.pose
+        planar = np.array([pose.position.x, pose.position.y, yaw_of(pose.orientation)])
+        return planar, cdr.planar_covariance(message.pose.covariance)

@@ -1,0 +1,69 @@
+"""The life of a node's process, from its arguments to its exit status."""
+
+import gc
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import rclpy
+from rclpy.exceptions import NameValidationException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.nodes.arguments import NodeArguments
+from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop, exit_now
+
+RCLError = rclpy_implementation.RCLError
+
+
+@contextmanager
+def ros_context(arguments: list[str]) -> Iterator[None]:
+    """Start ROS without its signal handlers, which would shut it down under a running callback."""
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except (RCLError, rclpy_implementation.UnknownROSArgsError) as error:
+        cause = " ".join(str(error).split(", at ")[0].split())
+        raise InputError(f"ROS cannot start: {cause}. Correct the arguments.") from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+def resolved_name(node: Node, name: str, parameter: str) -> str:
+    """Return a topic's full name, after the node's namespace and remappings."""
+    try:
+        return str(node.resolve_topic_name(name))
+    except (RCLError, NameValidationException, ValueError):
+        raise InputError(
+            f"{parameter} has {name!r}, which is not a ROS name. Use letters, digits, _ and /."
+        ) from None
+
+
+def run_node(make_node: Callable[[NodeArguments, Stop], Node]) -> NoReturn:
+    """Spin a node until it is stopped. Bad input exits with status 2 and one line."""
+    stop = Stop()
+    try:
+        arguments = NodeArguments.split(sys.argv)
+        with ros_context(arguments.for_ros):
+            _spin(make_node(arguments, stop), stop)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        exit_now(2)
+    exit_now(0)
+
+
+def _spin(node: Node, stop: Stop) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    # A full collection over the compiler's objects would stall a callback for many milliseconds.
+    gc.freeze()
+    try:
+        while not stop.requested:
+            executor.spin_once(timeout_sec=POLL_SECONDS)
+    finally:
+        node.destroy_node()

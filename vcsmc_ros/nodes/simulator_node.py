@@ -1,0 +1,96 @@
+"""`vcsmc_simulator`: a simulated robot's topics."""
+
+import time
+
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
+
+from vcsmc_ros.msg import SightingArray
+from vcsmc_ros.nodes import cdr, messages
+from vcsmc_ros.nodes.arguments import NodeArguments
+from vcsmc_ros.nodes.chores import steady_timer
+from vcsmc_ros.nodes.declaring import declare
+from vcsmc_ros.nodes.source import QUEUE_DEPTH
+from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
+from vcsmc_ros.parameters.catalogue import build, check_names
+from vcsmc_ros.parameters.nodes import SimulatorSettings
+from vcsmc_ros.simulation import START_TIME, Tick, named_scenario, stream
+
+_SETTLE_SECONDS = 0.3
+"""Lets a new subscriber take the sensor's mount before the first scan."""
+_SHORTEST_PERIOD = 0.005
+
+
+class SimulatorNode(Node):
+    """Publishes `odom`, `sightings`, `ground_truth` and the robot's transforms."""
+
+    def __init__(self, arguments: NodeArguments, stop: Stop) -> None:
+        super().__init__("vcsmc_simulator")
+        values, _ = arguments.values(self.get_name(), self.get_namespace())
+        check_names(values, SimulatorSettings)
+        declare(self, values, SimulatorSettings, read_only=True)
+        self._settings = settings = build(SimulatorSettings, values)
+        self._stop = stop
+        scenario = named_scenario(settings.scenario)
+        self._ticks = stream(scenario, seed=settings.seed)
+        self._next = next(self._ticks)
+        self._started: float | None = None
+        self._stamp_offset = 0.0
+        self._odom, self._base, self._sensor = (
+            settings.frame_prefix + frame for frame in ("odom", "base_link", "sensor")
+        )
+        self._odometry = self.create_publisher(Odometry, "odom", QUEUE_DEPTH)
+        self._sightings = self.create_publisher(SightingArray, "sightings", QUEUE_DEPTH)
+        self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
+        self._tf = self.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
+        self._time = self.create_publisher(Clock, "/clock", 1) if settings.publish_clock else None
+        mount = messages.planar_transform(self._base, self._sensor, scenario.sensor.pose)
+        static = self.create_publisher(TFMessage, "/tf_static", messages.LATCHED)
+        static.publish(messages.tf_message(0.0, [mount]))
+        period = max(1 / (scenario.odometry_rate * settings.speed), _SHORTEST_PERIOD)
+        steady_timer(self, period, self._advance)
+
+    def _advance(self) -> None:
+        now = time.monotonic()
+        if self._started is None:
+            self._start_if_heard(now)
+            return
+        elapsed = (now - self._started) * self._settings.speed
+        while self._next.time - START_TIME <= elapsed and time.monotonic() < now + POLL_SECONDS:
+            if 0 < self._settings.duration < self._next.time - START_TIME:
+                self._finish()
+                return
+            self._publish(self._next)
+            self._next = next(self._ticks)
+
+    def _start_if_heard(self, now: float) -> None:
+        heard = self._odometry.get_subscription_count() and self._sightings.get_subscription_count()
+        if heard or not self._settings.wait_for_subscribers:
+            self._started = now + _SETTLE_SECONDS
+            if not self._time:
+                self._stamp_offset = time.time() + _SETTLE_SECONDS - START_TIME
+            self.get_logger().info(f"Driving the scenario {self._settings.scenario}.")
+
+    def _publish(self, tick: Tick) -> None:
+        stamp = tick.time + self._stamp_offset
+        odometry_stamp, odometry = tick.odometry[0] + self._stamp_offset, tick.odometry[1:]
+        if self._time:
+            self._time.publish(Clock(clock=messages.time_message(stamp)))
+        self._odometry.publish(
+            messages.odometry_message(odometry_stamp, self._odom, self._base, odometry)
+        )
+        if tick.sightings is not None:
+            self._sightings.publish(messages.sighting_array(stamp, self._sensor, tick.sightings))
+        if self._tf.get_subscription_count():
+            exact = cdr.nanoseconds(odometry_stamp)
+            self._tf.publish(cdr.transform(exact, self._odom, self._base, odometry))
+        if self._truth.get_subscription_count():
+            self._truth.publish(messages.odometry_message(stamp, "map", self._base, tick.pose))
+
+    def _finish(self) -> None:
+        for publisher in (self._odometry, self._sightings, self._truth):
+            publisher.wait_for_all_acked(Duration(seconds=1))
+        self._stop.request()
