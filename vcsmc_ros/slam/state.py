@@ -54,6 +54,12 @@ class State:
             self.store = larger
         return done
 
+    def run_all(self, batch: Batch) -> None:
+        """Take every step of a batch, and make no search if the robot gets lost."""
+        done = 0
+        while done < len(batch.steps):
+            done = self.run(batch, done)
+
     def set_model(self, model: Model) -> None:
         """Take up a model, and forget the calibration that was estimated against the last one."""
         c, settings = self.common, self._settings

@@ -1,0 +1,115 @@
+"""Maximum a posteriori calibration of the robot's model, by Fisher scoring.
+
+Each scan's score comes from central differences on the compiled filter. Their outer products
+estimate the Fisher information (Berndt, Hall, Hall and Hausman 1974).
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.fitting.coordinates import from_vector, to_vector
+from vcsmc_ros.fitting.excerpts import STRETCHES, held_out, stretch_of_scans
+from vcsmc_ros.fitting.likelihood import evaluate
+from vcsmc_ros.fitting.ranks import Ranks
+from vcsmc_ros.slam.log import Log
+from vcsmc_ros.slam.robot import RobotModel
+
+_LENGTHS = (0.1, 0.3, 0.6, 1.0, 2.0, 4.0)
+"""Multiples of the scoring step that are tried."""
+_CONVERGED = 0.5
+"""Gain in log posterior below which the ascent stops."""
+_DIFFERENCES = (0.01, 0.1)
+"""Limits of a difference's half-width, in prior standard deviations."""
+_LARGEST_CHANGE = 3.0
+"""A scan whose likelihood changes by more within a difference has crossed a discrete decision."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """A calibrated model."""
+
+    robot: RobotModel
+    stddevs: dict[str, float]
+    """Of each free term, relative to its prior's."""
+    curve: list[float]
+    """Log likelihood a sighting, at the start and after each iteration."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibrator:
+    """Calibrates the terms in `names` on every rank's logs, all of whose sightings have ids."""
+
+    logs: list[Log]
+    names: list[str]
+    ranks: Ranks
+    executor: Executor
+
+    def run(
+        self, start: RobotModel, iterations: int, progress: Callable[[float], None]
+    ) -> Calibration:
+        """Ascend from `start`."""
+        counted = sum(int(np.diff(log.starts)[~held_out(log)].sum()) for log in self.logs)
+        sightings = max(sum(self.ranks.gather(counted)), 1)
+        point = to_vector(start, self.names)
+        likelihood = self._likelihoods(start, point[None])[0]
+        curve, widths = [likelihood / sightings], np.full(len(point), _DIFFERENCES[1])
+        for iteration in range(iterations):
+            gradient, information, scatter = self._scores(start, point, widths)
+            precision = information + np.eye(len(point))
+            widths = np.clip(np.diag(precision) ** -0.5, *_DIFFERENCES)
+            candidates = point + np.outer(_LENGTHS, np.linalg.solve(precision, gradient - point))
+            likelihoods = self._likelihoods(start, candidates)
+            gains = likelihoods - likelihood - 0.5 * (np.sum(candidates**2, axis=1) - point @ point)
+            best = int(np.argmax(gains))
+            if gains[best] > 0:
+                point, likelihood = candidates[best], likelihoods[best]
+            curve.append(likelihood / sightings)
+            progress((iteration + 1) / iterations)
+            if gains[best] < _CONVERGED:
+                break
+        return Calibration(
+            robot=from_vector(start, self.names, point),
+            stddevs=dict(zip(self.names, _stddevs(precision, scatter).tolist(), strict=True)),
+            curve=[float(value) for value in curve],
+        )
+
+    def _per_scan(self, robot: RobotModel, points: Floats) -> list[Floats]:
+        """Return, for each log, (points, training scans) of log likelihoods."""
+
+        def one(log: Log, point: Floats) -> Floats:
+            steps = evaluate(log, from_vector(robot, self.names, point)).steps
+            return np.array(steps["log_likelihood"][~held_out(log)])
+
+        jobs = [[self.executor.submit(one, log, point) for point in points] for log in self.logs]
+        return [np.array([job.result() for job in row]) for row in jobs]
+
+    def _likelihoods(self, robot: RobotModel, points: Floats) -> Floats:
+        own = sum((v.sum(axis=1) for v in self._per_scan(robot, points)), np.zeros(len(points)))
+        return np.array(np.sum(self.ranks.gather(own), axis=0))
+
+    def _scores(self, robot: RobotModel, point: Floats, widths: Floats) -> tuple[Floats, ...]:
+        """Return the gradient, the information, and the scatter of the stretches' scores."""
+        size = len(point)
+        points = np.concatenate([point + np.diag(widths), point - np.diag(widths)])
+        gradient, information, scatter = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        for log, values in zip(self.logs, self._per_scan(robot, points), strict=True):
+            changes = np.clip(values[:size] - values[size:], -_LARGEST_CHANGE, _LARGEST_CHANGE)
+            scores = changes.T / (2 * widths)
+            by_stretch = np.zeros((STRETCHES, size))
+            np.add.at(by_stretch, stretch_of_scans(log)[~held_out(log)], scores)
+            gradient += scores.sum(axis=0)
+            information += scores.T @ scores
+            scatter += by_stretch.T @ by_stretch
+        parts = self.ranks.gather((gradient, information, scatter))
+        return tuple(np.sum(part, axis=0) for part in zip(*parts, strict=True))
+
+
+def _stddevs(precision: Floats, scatter: Floats) -> Floats:
+    """Take the larger of the model's own estimate and the sandwich, which allows for correlation."""
+    covariance = np.linalg.inv(precision)
+    sandwich = covariance @ (scatter + np.eye(len(scatter))) @ covariance
+    return np.array(np.sqrt(np.minimum(np.maximum(np.diag(covariance), np.diag(sandwich)), 1.0)))

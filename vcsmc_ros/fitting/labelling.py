@@ -1,0 +1,72 @@
+"""A pass of the whole filter that prepares a log for calibration.
+
+It gives ids to the sightings that lack them, from the associations of the best particle's line of
+ancestors. With ids the likelihood is smooth in the model, and one particle evaluates it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.batches import batch_of_log, with_history
+from vcsmc_ros.slam.kernel.layout import LAG, Batch
+from vcsmc_ros.slam.kernel.tracks import MATURE
+from vcsmc_ros.slam.log import ID, Log
+from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.state import State
+
+
+@dataclass(frozen=True, kw_only=True)
+class Labelled:
+    """A log in which every sighting has an id, and what the pass learned on the way."""
+
+    log: Log
+    corrections: Floats
+    """The filter's last estimate of the error in each of `ONLINE_TERMS`."""
+    clutter: int
+    """Sightings without an id that came from no lasting landmark. They are left out."""
+    unlabelled_scans: int
+    hits: float
+    chances: float
+    """Times that a mature landmark was in view, of which `hits` were sightings."""
+
+
+def label(log: Log, model: Model, settings: FilterSettings) -> Labelled:
+    """Filter a log, and return it with ids."""
+    state = State(model, settings)
+    batch = with_history(batch_of_log(log, model.robot.lag), settings.num_particles)
+    state.run_all(batch)
+    scans = np.repeat(np.arange(len(log.stamps)), np.diff(log.starts))
+    sources = batch.sources[np.arange(len(scans)), _lineage(batch, state.common["best"])[scans]]
+    sightings = log.sightings.copy()
+    sightings[:, ID] = _labels(log.sightings[:, ID].astype(np.int64), sources.astype(np.int64))
+    kept = sightings[:, ID] >= 0
+    starts = np.concatenate([[0], np.cumsum(kept)])[log.starts]
+    hits, chances = state.common["cell_hits"], state.common["cell_chances"]
+    return Labelled(
+        log=replace(log, sightings=sightings[kept], starts=starts),
+        corrections=state.common["calibration"][LAG:].copy(),
+        clutter=int(np.count_nonzero(~kept)),
+        unlabelled_scans=len(np.unique(scans[log.sightings[:, ID] < 0])),
+        hits=float(hits.sum()),
+        chances=float(chances[hits >= 1].sum()),
+    )
+
+
+def _lineage(batch: Batch, last: int) -> Ints:
+    lineage = np.empty(len(batch.steps), np.int64)
+    for step in range(len(lineage) - 1, -1, -1):
+        lineage[step], last = last, batch.ancestors[step, last]
+    return lineage
+
+
+def _labels(given: Ints, sources: Ints) -> Ints:
+    """Name each lasting source: by the id that it was sighted with, or else by a new one."""
+    serials, which, counts = np.unique(sources, return_inverse=True, return_counts=True)
+    names = max(given.max(), 0) + 1 + np.arange(len(serials))
+    names[counts < MATURE] = -1
+    names[which[given >= 0]] = given[given >= 0]
+    names[serials == 0] = -1
+    return np.where(given >= 0, given, names[which])

@@ -1,0 +1,54 @@
+"""The processes that share a fit: those that `torchrun` started, or just this one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import torch
+from torch import distributed
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """This process's place in the group. Every rank must make the same calls in the same order."""
+
+    rank: int
+    size: int
+
+    def gather(self, value: T) -> list[T]:
+        """Return every rank's value, in rank order."""
+        values: list[Any] = [value] * self.size
+        if self.size > 1:
+            distributed.all_gather_object(values, value)
+        return values
+
+    def total(self, values: torch.Tensor) -> torch.Tensor:
+        """Return the sum of every rank's tensor."""
+        if self.size > 1:
+            values = values.clone()
+            distributed.all_reduce(values)
+        return values
+
+
+def current() -> Ranks:
+    """Return the group that this process has joined."""
+    if distributed.is_available() and distributed.is_initialized():
+        return Ranks(distributed.get_rank(), distributed.get_world_size())
+    return Ranks(0, 1)
+
+
+@contextmanager
+def joined() -> Iterator[Ranks]:
+    """Join the gloo group that `torchrun` describes in the environment, if it does."""
+    if int(os.environ.get("WORLD_SIZE", "1")) == 1 or current().size > 1:
+        yield current()
+        return
+    distributed.init_process_group("gloo")
+    try:
+        yield current()
+    finally:
+        distributed.destroy_process_group()
