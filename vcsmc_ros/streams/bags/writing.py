@@ -1,6 +1,8 @@
 """Writing a log as a rosbag2."""
 
 import heapq
+import re
+import shutil
 import tempfile
 from collections.abc import Iterator
 from math import cos, sin
@@ -61,8 +63,12 @@ def write_bag(
         check_bag_target(path, overwrite=overwrite)
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as scratch:
-            draft = Path(scratch, "new", path.name)
-            _write(draft, log, truth, storage)
+            draft = Path(scratch, "new")
+            # rosbags takes the path for a URI, in which `?`, `#` and `%` mean something else.
+            with tempfile.TemporaryDirectory(prefix="vcsmc_bag_") as plain:
+                written = Path(plain, re.sub(r"\W", "_", path.name))
+                _write(written, log, truth, storage)
+                shutil.move(written, draft)
             if survey is not None:
                 save_map(survey, draft / SURVEY)
             if path.exists():

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+import yaml
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.slam.landmarks import LandmarkMap
+from vcsmc_ros.slam.map_file import SURVEY_STDDEV, is_map_file, load_map, save_map
+
+SURVEYS = {
+    "list.yaml": "landmarks:\n- {id: 3, x: 1, y: -2.5}\n- {id: 010, x: 1e-1, y: 4, z: 1}\n",
+    "columns.yaml": "# room\nlandmarks:\n  id: [3, 10]\n  x: [1, .1]\n  y: [-2.5, 4]\n  z: [0]\n",
+    "no suffix": "landmarks: [{ID: 3, X: 1, Y: -2.5}, {id: '10', x: 0.1, y: 4}]",
+    "plain.csv": "id,x,y\n3,1,-2.5\n10,0.1,4\n",
+    "euro.csv": 'sep=;\nRaum 1;;;\n;;;\nNote;Tag ID;Y (m);X (m)\n"a;b";3;-2,5;1\n;10;4;0,1\n;;;\n',
+    "units.tsv": "id\tx [cm]\ty_mm\n3.0\t100\t\N{MINUS SIGN}2500\n10\t10\t4000\n",
+    "aligned.txt": "id   x     y\n# by the door\n3    1     -2.5\n10   0.1   4\n",
+}
+
+
+def load(tmp_path, name, text, encoding="utf-8"):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    return load_map(tmp_path / name)
+
+
+def test_a_saved_map_comes_back_exactly_and_is_plain_yaml(tmp_path):
+    roots = np.random.default_rng(0).normal(size=(4, 2, 2))
+    covariances = roots @ roots.swapaxes(1, 2)
+    covariances[0] = 1e-8 * np.eye(2)
+    saved = LandmarkMap(
+        ids=np.array([-7, -1, 0, 2**31 - 1]), positions=roots[:, 0] * 1e3, covariances=covariances
+    )
+    save_map(saved, tmp_path / "map.yaml")
+    loaded = load_map(tmp_path / "map.yaml")
+    for name in ("ids", "positions", "covariances"):
+        np.testing.assert_array_equal(getattr(loaded, name), getattr(saved, name))
+    first = yaml.safe_load((tmp_path / "map.yaml").read_text())["landmarks"][0]
+    assert first["covariance"] == [[1e-8, 0.0], [0.0, 1e-8]]
+
+
+def test_an_empty_map_round_trips(tmp_path):
+    save_map(load(tmp_path, "empty.csv", "id,x,y\n"), tmp_path / "map.yaml")
+    assert is_map_file(tmp_path / "map.yaml")
+    assert load_map(tmp_path / "map.yaml").covariances.shape == (0, 2, 2)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", SURVEYS)
+def test_a_survey_reads_alike_in_every_form(tmp_path, name, encoding):
+    survey = load(tmp_path, name, SURVEYS[name].replace("\n", "\r\n"), encoding)
+    assert survey.ids.tolist() == [3, 10]
+    np.testing.assert_allclose(survey.positions, [[1.0, -2.5], [0.1, 4.0]])
+    np.testing.assert_allclose(survey.covariances, [SURVEY_STDDEV**2 * np.eye(2)] * 2)
+
+
+def test_landmarks_without_ids_get_distinct_negative_ones(tmp_path):
+    survey = load(tmp_path, "a.csv", "id,x,y,stddev\n,0,0,\n-1,1,0,0.5\n-1,2,0\n4,3,0\n")
+    assert survey.ids.tolist() == [-2, -1, -3, 4]
+    assert survey.covariances[1, 0, 0] == 0.25
+    assert load(tmp_path, "b.csv", "x,y\n0,0\n1,1").ids.tolist() == [-1, -2]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text", "message"),
+    [
+        ("yaml", "version: 2\nlandmarks: []", "version 2, newer than 1"),
+        ("yaml", "landmarks: [{id: 1, x: 1", "not valid YAML"),
+        ("yaml", "image: map.pgm\nresolution: 0.05", "no list `landmarks:`"),
+        ("yaml", "", "no list `landmarks:`"),
+        ("yaml", "landmarks: [{id: 1, x: 1}]", "entry 1 has no y"),
+        ("yaml", "landmarks: [[1, 2, 3]]", "entry 1 has no names"),
+        ("yaml", "landmarks: [{id: 1, x: .nan, y: 0}]", "x in entry 1 is '.nan'"),
+        ("yaml", "landmarks: [{id: 1.5, x: 0, y: 0}]", "whole number"),
+        ("yaml", "landmarks: [{x: 0, y: 0, covariance: [1, 2, 2, 1]}]", "positive semi-definite"),
+        ("yaml", "landmarks: [{x: 0, y: 0, covariance: [1, 1]}]", "not 2 by 2"),
+        ("yaml", "landmarks: {id: [1, 2], x: [0], y: [0]}", "id has 2, x has 1"),
+        ("csv", "1,2,3\n", "header id,x,y"),
+        ("csv", "id,x,y\n1,0,0\n\n1,1,1\n", "line 2 and line 4 both have the id 1"),
+        ("csv", "id,x,y\n1,1e256,0\n", "x in line 2"),
+        ("csv", "id,x,y\n1,1,5,2,5\n", "line 2 has more values"),
+        ("csv", 'id,x,y\n1,"1,234",0\n', "'1,234'"),
+        ("csv", "id,x (ft),y (ft)\n1,1,1\n", "is in ft"),
+        ("csv", "number,x,y\n1,1,1\n", "no column is named id"),
+    ],
+)
+def test_a_bad_map_is_refused_with_its_name_and_the_cause(tmp_path, suffix, text, message):
+    with pytest.raises(InputError, match=f"room.{suffix}.*{message}"):
+        load(tmp_path, f"room.{suffix}", text)
+    assert not is_map_file(tmp_path / f"room.{suffix}")

@@ -1,0 +1,20 @@
+import numpy as np
+
+from vcsmc_ros.slam.geometry import between, compose
+from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.streams.prediction import carried_covariance
+
+
+def test_the_covariance_is_that_of_sampled_drives():
+    rng, robot = np.random.default_rng(0), RobotModel()
+    yaw = np.linspace(0.0, 1.5, 40)
+    path = np.column_stack([yaw, 3 * np.sin(yaw), 3 - 3 * np.cos(yaw), yaw])
+    pose, covariance = np.array([1.0, 2.0, -1.0]), np.diag([1e-3, 2e-3, 5e-4])
+    poses = rng.multivariate_normal(pose, covariance, 20_000)
+    for step in between(path[:-1, 1:], path[1:, 1:]):
+        by_distance = np.square([robot.forward_noise, robot.lateral_noise, robot.drift_noise])
+        by_turn = np.square([robot.pivot_noise, robot.pivot_noise, robot.turn_noise])
+        variances = by_distance * np.hypot(*step[:2]) + by_turn * abs(step[2])
+        poses = compose(poses, rng.normal(step, np.sqrt(variances), poses.shape))
+    carried = carried_covariance(pose, covariance, path, robot)
+    np.testing.assert_allclose(carried, np.cov(poses.T), rtol=0.05, atol=5e-4)
