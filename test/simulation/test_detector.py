@@ -14,6 +14,7 @@ EXACT = RobotModel(
     range_noise=0.0,
     range_noise_growth=0.0,
     bearing_noise=0.0,
+    tail_rate=0.0,
     outlier_rate=0.0,
     clutter_rate=0.0,
     detection_rate=1.0,
@@ -55,6 +56,15 @@ def test_noise_and_misses_are_as_planted():
     assert len(rows) == pytest.approx(3000, rel=0.04)
     assert stats.kstest((rows[:, 1] - 4.0) / 0.05, "norm").pvalue > 0.001
     assert stats.kstest(rows[:, 2] / 0.02, "norm").pvalue > 0.001
+
+
+def test_the_tail_has_three_times_the_noise():
+    rows = sight([[4.0, 0.0]] * 10, replace(EXACT, bearing_noise=0.01, tail_rate=0.3), scans=300)
+
+    def mixture(angles):
+        return 0.7 * stats.norm.cdf(angles / 0.01) + 0.3 * stats.norm.cdf(angles / 0.03)
+
+    assert stats.kstest(rows[:, 2], mixture).pvalue > 0.001
 
 
 def test_outliers_are_half_misread_and_half_wild():

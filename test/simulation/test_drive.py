@@ -37,11 +37,11 @@ def test_streaming_keeps_no_history():
     try:
         held = []
         for _ in range(3):
-            assert sum(1 for _ in itertools.islice(ticks, 1000)) == 1000
+            assert sum(1 for _ in itertools.islice(ticks, 400)) == 400
             held.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert held[2] - held[1] < 8000
+    assert held[2] - held[1] < 3000
 
 
 def test_rates_need_not_divide_each_other():

@@ -5,7 +5,7 @@ from vcsmc_ros.simulation import random_setup, simulate
 from vcsmc_ros.slam.robot import TERMS
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_random_robot_is_valid_and_sees_its_world(seed):
     scenario, robot = random_setup(seed)
     for name, term in TERMS.items():

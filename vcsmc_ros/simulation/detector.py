@@ -1,12 +1,13 @@
 """What the sensor reports from a true pose."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.simulation.scenario import Scenario
 from vcsmc_ros.slam.geometry import compose, wrap
 from vcsmc_ros.slam.log import BEARING, ID, RANGE
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.slam.robot import TAIL_VARIANCE, RobotModel
 
 MISREAD_SHARE = 0.5
 """Share of the outliers that carry another landmark's id. The others are anywhere in view."""
@@ -38,8 +39,7 @@ class Detector:
         measured = self._scenario.measured[rows]
         sightings = np.zeros((len(rows), 5))
         sightings[:, ID] = rows
-        sightings[:, RANGE] = self._measure_ranges(polar, np.where(measured[:, BEARING], 1.0, 0.0))
-        sightings[:, BEARING] = wrap(self._rng.normal(polar[:, 1], self._robot.bearing_noise))
+        sightings[:, [RANGE, BEARING]] = self._measure(polar, measured[:, BEARING])
         outliers = measured[:, ID] & (self._rng.random(len(rows)) < self._robot.outlier_rate)
         for index in np.flatnonzero(outliers):
             self._spoil(sightings[index])
@@ -73,12 +73,16 @@ class Detector:
         high = (sensor.max_range, sensor.field_of_view / 2)
         return self._rng.uniform(low, high, (count, 2))
 
-    def _measure_ranges(self, polar: Floats, has_bearing: Floats) -> Floats:
-        robot = self._robot
-        foreshortening = has_bearing * robot.range_depth * (1.0 - np.cos(polar[:, 1]))
-        ranges = robot.range_scale * polar[:, 0] * (1.0 - foreshortening) + robot.range_offset
-        stddevs = np.hypot(robot.range_noise, robot.range_noise_growth * ranges)
-        return np.maximum(ranges + stddevs * self._rng.standard_normal(len(ranges)), SHORTEST_RANGE)
+    def _measure(self, polar: Floats, has_bearing: ArrayLike) -> Floats:
+        """Turn true ranges and bearings into measured ones."""
+        robot, (ranges, bearings) = self._robot, polar.T
+        foreshortening = np.where(has_bearing, robot.range_depth * (1.0 - np.cos(bearings)), 0.0)
+        ranges = robot.range_scale * ranges * (1.0 - foreshortening) + robot.range_offset
+        noise = self._rng.standard_normal((2, len(polar)))
+        noise[:, self._rng.random(len(polar)) < robot.tail_rate] *= TAIL_VARIANCE**0.5
+        ranges = ranges + noise[0] * np.hypot(robot.range_noise, robot.range_noise_growth * ranges)
+        bearings = bearings + noise[1] * robot.bearing_noise
+        return np.column_stack([np.maximum(ranges, SHORTEST_RANGE), wrap(bearings)])
 
     def _spoil(self, sighting: Floats) -> None:
         others = self._labelled[self._labelled != sighting[ID]]

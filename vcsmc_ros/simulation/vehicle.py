@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation.scenario import Scenario
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.slam.robot import SLIP_VARIANCE, RobotModel
 
 Pose = tuple[float, float, float]
 
-SLIP_FACTOR = 5.0
-"""How many times larger the motion noise is while the wheels slip."""
+SLIP_FACTOR = math.sqrt(1.0 + FilterSettings().sampled_share * (SLIP_VARIANCE - 1.0))
+"""How many times larger the motion noise is in a slip, as the filter has it by default."""
 MAX_TURN_RATE = 1.0
 STEERING_GAIN = 1.0
 ARRIVAL_SECONDS = 1.0

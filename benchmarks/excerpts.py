@@ -1,0 +1,58 @@
+"""Parts of data sets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.datasets import Dataset
+from vcsmc_ros.slam.geometry import between, compose
+from vcsmc_ros.slam.log import Log
+
+MARGIN = 1.0
+"""Seconds of odometry that are kept on either side of the scans, for the lag."""
+
+
+def excerpt(dataset: Dataset, first: int, stop: int, label: str) -> Dataset:
+    """Keep scans `first` to `stop`, with the odometry and the truth of that time."""
+    log = dataset.log
+    stamps, starts = log.stamps[first:stop], log.starts[first : stop + 1]
+    begin, end = np.searchsorted(log.odometry[:, 0], (stamps[0] - MARGIN, stamps[-1] + MARGIN))
+    part = Log(
+        odometry=log.odometry[max(begin - 1, 0) : end + 1],
+        stamps=stamps,
+        starts=starts - starts[0],
+        sightings=log.sightings[starts[0] : starts[-1]],
+        sensor_poses=log.sensor_poses[first:stop],
+    )
+    path = dataset.truth.path
+    truth = replace(
+        dataset.truth, path=path[(path[:, 0] >= stamps[0]) & (path[:, 0] <= stamps[-1])]
+    )
+    return Dataset(name=f"{dataset.name}-{label}", log=part, truth=truth)
+
+
+def halves(dataset: Dataset) -> tuple[Dataset, Dataset]:
+    """Split a data set at its middle scan."""
+    count = len(dataset.log.stamps)
+    return (
+        excerpt(dataset, 0, count // 2, "first-half"),
+        excerpt(dataset, count // 2, count, "second-half"),
+    )
+
+
+def spliced(before: Log, after: Log) -> Log:
+    """Join two logs as if the robot was carried between them: its odometry shows no jump."""
+    delay = before.odometry[-1, 0] - after.odometry[0, 0]
+    relative = between(after.odometry[0, 1:], after.odometry[1:, 1:])
+    continued = np.column_stack(
+        [after.odometry[1:, 0] + delay, compose(before.odometry[-1, 1:], relative)]
+    )
+    odometry = np.concatenate([before.odometry, continued])
+    odometry[:, 3] = np.unwrap(odometry[:, 3])
+    return Log(
+        odometry=odometry,
+        stamps=np.append(before.stamps, after.stamps + delay),
+        starts=np.append(before.starts, after.starts[1:] + before.starts[-1]),
+        sightings=np.concatenate([before.sightings, after.sightings]),
+        sensor_poses=np.concatenate([before.sensor_poses, after.sensor_poses]),
+    )

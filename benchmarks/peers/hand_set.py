@@ -1,0 +1,20 @@
+"""The noise that a careful user would give a peer: the best of a few trials against the truth.
+
+Nothing is calibrated. The filter itself gets none of these; it starts from the default model.
+"""
+
+from vcsmc_ros.slam.robot import RobotModel
+
+INDOORS = RobotModel()
+RADIO_RANGING = RobotModel(
+    range_noise=0.5, range_noise_growth=0.0, forward_noise=0.05, drift_noise=0.003, turn_noise=0.003
+)
+CAR_AMONG_TREES = RobotModel(
+    range_noise=0.25,
+    range_noise_growth=0.0,
+    bearing_noise=0.012,
+    forward_noise=0.1,
+    lateral_noise=0.05,
+    drift_noise=0.01,
+    turn_noise=0.03,
+)

@@ -1,0 +1,48 @@
+"""The filter, run as the node and `vcsmc run` run it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.parameters.settings import Settings
+from vcsmc_ros.slam.filter import compile_filter
+from vcsmc_ros.slam.landmarks import LandmarkMap
+from vcsmc_ros.slam.log import Log
+from vcsmc_ros.slam.model import Model
+from vcsmc_ros.streams.log_events import log_events
+from vcsmc_ros.streams.pipeline import Pipeline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """The estimates that were published, one for each scan that held a sighting."""
+
+    stamps: Floats
+    poses: Floats
+    covariances: Floats
+    landmarks: LandmarkMap
+    seconds: float
+    """As `filter_seconds` counts them: the odometry's handling is included."""
+
+    @property
+    def step_microseconds(self) -> float:
+        """The mean cost of a step."""
+        return 1e6 * self.seconds / len(self.stamps)
+
+
+def run_pipeline(
+    log: Log, model: Model, settings: Settings, prior_map: LandmarkMap | None = None
+) -> Run:
+    """Feed a log to the pipeline, message by message."""
+    compile_filter()
+    pipeline = Pipeline(settings, model, prior_map)
+    estimates = [estimate for event in log_events(log) for estimate in pipeline.add(event)]
+    estimates += pipeline.finish()
+    return Run(
+        stamps=np.array([estimate.stamp for estimate in estimates]),
+        poses=np.array([estimate.pose for estimate in estimates]),
+        covariances=np.array([estimate.covariance for estimate in estimates]),
+        landmarks=pipeline.filter.landmarks(),
+        seconds=pipeline.tally.filter_seconds,
+    )

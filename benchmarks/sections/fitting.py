@@ -1,0 +1,89 @@
+"""Whether a fit carries over to unseen data, and what it costs."""
+
+import contextlib
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.comparison import comparison_table, score_filter
+from benchmarks.context import Context
+from benchmarks.excerpts import halves
+from benchmarks.isolation import with_peak_memory
+from benchmarks.report import Report, bounded, mean_and_spread, number, table
+from benchmarks.sections.proposals import score_proposal
+from benchmarks.sections.speed import usual_and_tenfold
+from vcsmc_ros.cli.main import main as vcsmc
+from vcsmc_ros.slam.filter import compile_filter
+from vcsmc_ros.slam.log import Log
+from vcsmc_ros.slam.model import load_model
+from vcsmc_ros.streams.bags.writing import write_bag
+
+
+def held_out(context: Context) -> Report:
+    """MRCLAM 6: fitted on the first half of each log, run on the second."""
+    firsts, seconds = zip(*map(halves, context.mrclam()), strict=True)
+    models, seeds = [context.fitted(first) for first in firsts], context.seeds
+    before = score_filter(seconds, [load_model()] * len(seconds), seeds)
+    after = score_filter(seconds, models, seeds)
+    evidence = {
+        proposal: score_proposal(seconds, models, seeds, proposal=proposal).log_evidence
+        for proposal in ("bootstrap", "guided", "learned")
+    }
+    gains = {name: evidence["learned"] - evidence[name] for name in ("bootstrap", "guided")}
+    rows = {"Default model": before, "Fitted on the first half": after}
+    return Report(
+        [
+            comparison_table("The second halves, each from an empty map.", rows),
+            table(
+                "Their total log evidence with the fitted models, ± the spread over seeds.",
+                ("Proposal", "Log evidence"),
+                [(name, mean_and_spread(values)) for name, values in evidence.items()],
+            ),
+        ],
+        [
+            bounded(
+                "Held out: error beside the default's, m", after.error, "<", before.error.mean()
+            ),
+            bounded("Held out: log evidence, learned less bootstrap", gains["bootstrap"], ">", 0),
+            bounded("Held out: log evidence, learned less guided", gains["guided"], "≥", 0),
+        ],
+    )
+
+
+def fit_cost(context: Context) -> Report:
+    """`vcsmc fit` on a bag, from the start of its process to the written report."""
+    compile_filter()
+    drives = usual_and_tenfold(context)
+    seconds, memory = np.transpose([_timed_fit(drive.log) for drive in drives])
+    rows = [
+        (drive.name, number(len(drive.log.sightings)), number(took), number(peak))
+        for drive, took, peak in zip(drives, seconds, memory, strict=True)
+    ]
+    return Report(
+        [table("The simulated loop.", ("Log", "Sightings", "Seconds", "Peak GB"), rows)],
+        [
+            bounded("Fit of 15 minutes: seconds", seconds[0], "≤", 120),
+            bounded("Fit of 15 minutes: GB", memory[0], "≤", 2),
+            bounded("Fit of 150 minutes: GB", memory[1], "<", 3),
+            bounded("Fit of 150 minutes: time over that of 15", seconds[1] / seconds[0], "≤", 10),
+        ],
+    )
+
+
+def _timed_fit(log: Log) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        bag = Path(folder) / "bag"
+        write_bag(bag, log)
+        start = time.perf_counter()
+        status, memory = with_peak_memory(_fit_command, bag)
+        if status != 0:
+            raise RuntimeError(f"vcsmc fit ended with status {status}.")
+        return time.perf_counter() - start, memory
+
+
+def _fit_command(bag: Path) -> int:
+    with contextlib.redirect_stdout(sys.stderr):
+        return vcsmc(["fit", str(bag), "--out", str(bag.with_name("model.json"))])
