@@ -29,13 +29,15 @@ def normalise_rows(factor: Tensor) -> Tensor:
 
 def correlate(cholesky: Tensor, noise: Tensor) -> Tensor:
     """Turn independent standard normals [..., d] into correlated normal scores."""
-    return torch.einsum("...ij,...j->...i", cholesky, noise)
+    if cholesky.dim() == 2:
+        return noise @ cholesky.mT
+    return (cholesky * noise.unsqueeze(-2)).sum(-1)  # Faster than many tiny matrix products.
 
 
 def decorrelate(cholesky: Tensor, scores: Tensor) -> Tensor:
     """Invert `correlate`."""
-    identity = torch.eye(cholesky.shape[-1], dtype=cholesky.dtype, device=cholesky.device)
-    return correlate(torch.linalg.solve_triangular(cholesky, identity, upper=False), scores)
+    noise: Tensor = torch.linalg.solve_triangular(cholesky, scores.unsqueeze(-1), upper=False)
+    return noise.squeeze(-1)
 
 
 def copula_log_density(cholesky: Tensor, scores: Tensor, noise: Tensor | None = None) -> Tensor:

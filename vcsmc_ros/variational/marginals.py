@@ -37,9 +37,9 @@ class GaussianMixture:
 
     def __init__(self, logits: Tensor, means: Tensor, log_scales: Tensor) -> None:
         self.logits, self.means, self.log_scales = logits, means, log_scales
-        *_, self.size, self._components = torch.broadcast_shapes(
-            logits.shape, means.shape, log_scales.shape
-        )
+        *_, self.size, self._components = torch.broadcast_tensors(logits, means, log_scales)[
+            0
+        ].shape
         self._log_shares = logits.expand(*logits.shape[:-1], self._components).log_softmax(-1)
 
     def log_prob(self, x: Tensor) -> Tensor:

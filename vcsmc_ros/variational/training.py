@@ -32,9 +32,20 @@ class TrainingOptions:
     patience: int = 3
     """Training has converged after this many rounds in a row without progress."""
     max_gradient_norm: float = math.inf
+    spike_limit: float = 3.0
+    """A gradient is cut to this many times the usual norm. A sample that falls between two modes
+    of a mixture has a gradient hundreds of times the usual, which would undo the training."""
 
     def __post_init__(self) -> None:
-        for name in ("learning_rate", "decay_steps", "max_phase_steps", "window", "patience"):
+        for name in (
+            "learning_rate",
+            "decay_steps",
+            "max_phase_steps",
+            "window",
+            "patience",
+            "max_gradient_norm",
+            "spike_limit",
+        ):
             if not getattr(self, name) > 0:
                 raise ValueError(f"{name} is {getattr(self, name)}. It must be above zero.")
         if self.optimiser not in ("adam", "sgd"):
@@ -127,7 +138,7 @@ class _Ascent:
         kind = torch.optim.Adam if options.optimiser == "adam" else torch.optim.SGD
         self._optimiser = kind(parameters, lr=options.learning_rate, maximize=True)
         self._parameters, self._options, self._average = parameters, options, average
-        self._steps = 0
+        self._steps, self._usual_norm = 0, 0.0
 
     def step(self, objective: Callable[[], Tensor]) -> tuple[float, bool]:
         """Return the objective's value, and whether a step could be taken."""
@@ -137,10 +148,9 @@ class _Ascent:
         bound, gradient = float(packed[0]), packed[1:]
         if not packed.isfinite().all():
             return bound, False
-        norm = float(gradient.double().norm())
-        if norm > self._options.max_gradient_norm:
-            gradient = gradient * (self._options.max_gradient_norm / norm)
-        pieces = torch.split(gradient, [parameter.numel() for parameter in self._parameters])
+        pieces = torch.split(
+            self._clip(gradient), [parameter.numel() for parameter in self._parameters]
+        )
         for parameter, piece in zip(self._parameters, pieces, strict=True):
             parameter.grad = piece.view_as(parameter).to(parameter.dtype)
         self._optimiser.param_groups[0]["lr"] = self._options.rate(self._steps)
@@ -148,6 +158,15 @@ class _Ascent:
         self._optimiser.zero_grad()
         self._steps += 1
         return bound, True
+
+    def _clip(self, gradient: Tensor) -> Tensor:
+        norm = float(gradient.double().norm())
+        if norm == 0.0:
+            return gradient
+        usual = self._usual_norm or norm
+        allowed = min(norm, self._options.max_gradient_norm, self._options.spike_limit * usual)
+        self._usual_norm = 0.9 * usual + 0.1 * allowed
+        return gradient * (allowed / norm)
 
     def _value_and_gradient(self, value: Tensor) -> Tensor:
         if value.requires_grad:
