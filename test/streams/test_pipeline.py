@@ -437,3 +437,13 @@ def test_any_sequence_gives_finite_output_and_accounts_for_every_sighting(seed):
     total = sum(len(event.rows) for event in events if isinstance(event, Scan | PointScan))
     assert tally.sightings_used + sum(tally.dropped[r] for r in SIGHTING_REASONS) == total
     assert tally.steps > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_events_give_the_same_estimates_one_by_one_as_all_at_once(events, seed):
+    noise = list(arbitrary_events(seed, 100))
+    mixed = [*events[:500], *noise, *events]
+    one, other = pipeline_with(), pipeline_with()
+    singly, together = feed(one, mixed), list(other.add_all(mixed))
+    np.testing.assert_array_equal([e.pose for e in singly], [e.pose for e in together])
+    assert one.tally.dropped == other.tally.dropped

@@ -6,7 +6,7 @@ and sightings interleave.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import atan2, inf
 from typing import NamedTuple
 
@@ -75,6 +75,13 @@ class Intake:
         elif event.rows:
             self._enqueue(event)
         return False
+
+    def add_ordinary(self, messages: Sequence[Odometry]) -> int:
+        """Take the leading messages that need no care, faster than `add`. Return their number."""
+        base = self._settings.base_frame_id
+        if base and any(message.child_frame != base for message in messages):
+            return 0
+        return self.odometry.add_ordinary(messages)
 
     def release(self, lag: float) -> Iterator[ReadyScan]:
         """Yield the waiting scans for which odometry has reached their stamp less `lag`."""

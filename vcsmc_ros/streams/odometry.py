@@ -4,6 +4,7 @@ One message cannot tell a glitch from a lasting change. So a surprising message 
 the next shows which it was.
 """
 
+from collections.abc import Sequence
 from math import cos, hypot, remainder, sin, tau
 
 from vcsmc_ros.parameters.streams import StreamSettings
@@ -11,7 +12,7 @@ from vcsmc_ros.streams.events import Odometry
 from vcsmc_ros.streams.odometry_buffer import RECENT, OdometryBuffer
 from vcsmc_ros.streams.tally import Tally
 
-LATEST_STAMP = 1e10
+_LATEST_STAMP = 1e10
 _FARTHEST = 1e8
 """In metres: beyond any map projection."""
 _SHORT_GAP = 0.25
@@ -41,38 +42,51 @@ class OdometryTrack:
         """The newest message that was believed, as it came."""
         self._suspect: Odometry | None = None
         self._behind: list[Odometry] = []
-        self._yaw = 0.0
-        self._seam = (0.0, 0.0, 1.0, 0.0)
+        self._seam: tuple[float, float, float, float] | None = None
         """x, y, cosine and sine of the transform from the messages' frame to the buffer's."""
+        self._yaw_offset = 0.0
 
     def add(self, message: Odometry) -> bool:
         """Take a message. Return whether the clock jumped back, so that the track began anew."""
+        if self.add_ordinary((message,)):
+            return False
         stamp, x, y, yaw, _, _ = message
         last = self.last
-        if not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < LATEST_STAMP):
+        if not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < _LATEST_STAMP):
             self._tally.drop(
                 "invalid_odometry",
                 f"Odometry at {stamp:.3f} s has x = {x:.6g}, y = {y:.6g}, yaw = {yaw:.6g} (nan for "
                 "a zero quaternion). Check its driver.",
             )
         elif last is None:
-            self._yaw = yaw
-            self._append(message, 0.0)
+            self._store(list(message[:4]), message)
         elif stamp <= last.stamp:
             return self._add_older(last, message)
         else:
             self._behind.clear()
-            turn = remainder(yaw - last.yaw, tau)
             if self._suspect is not None:
                 self._settle(last, self._suspect, message)
-            elif (
-                stamp - last.stamp < _SHORT_GAP
-                and hypot(x - last.x, y - last.y, turn) < self._small_step
-            ) or (self._is_punctual(last, message) and self._is_motion(last, message)):
-                self._append(message, turn)
+            elif self._is_punctual(last, message) and self._is_motion(last, message):
+                self._append(message, _turn(last, message))
             else:
                 self._suspect = message
         return False
+
+    def add_ordinary(self, messages: Sequence[Odometry]) -> int:
+        """Take messages for as long as each is a small, prompt step. Return how many were."""
+        if self.last is None or self._suspect is not None or self._behind:
+            return 0
+        t0, x0, y0, yaw0, _, _ = self.last
+        small_step, short_gap = self._small_step, _SHORT_GAP
+        values: list[float] = []
+        for t, x, y, yaw, _, _ in messages:
+            if not (0.0 < t - t0 < short_gap and hypot(x - x0, y - y0, yaw - yaw0) < small_step):
+                break
+            values += (t0 := t, x0 := x, y0 := y, yaw0 := yaw)
+        count = len(values) // 4
+        if count:
+            self._store(values, messages[count - 1])
+        return count
 
     def finish(self) -> None:
         """Decide on a held message when no other will follow."""
@@ -85,11 +99,20 @@ class OdometryTrack:
             self._drop_glitch(suspect)
 
     def _append(self, message: Odometry, turn: float) -> None:
-        stamp, x, y, _, _, _ = message
-        seam_x, seam_y, c, s = self._seam
-        self._yaw += turn
-        self.buffer.append((stamp, seam_x + c * x - s * y, seam_y + s * x + c * y, self._yaw))
-        self.last = message
+        self._yaw_offset = self.buffer[-1][3] + turn - message.yaw
+        self._store(list(message[:4]), message)
+
+    def _store(self, values: list[float], last: Odometry) -> None:
+        """Keep samples that are given in a flat list, in the messages' frame."""
+        if self._seam:
+            seam_x, seam_y, c, s = self._seam
+            points = list(zip(values[1::4], values[2::4], strict=True))
+            values[1::4] = [seam_x + c * x - s * y for x, y in points]
+            values[2::4] = [seam_y + s * x + c * y for x, y in points]
+        if offset := self._yaw_offset:
+            values[3::4] = [yaw + offset for yaw in values[3::4]]
+        self.buffer.extend(values)
+        self.last = last
 
     def _add_older(self, last: Odometry, message: Odometry) -> bool:
         if self._behind and message.stamp < self._behind[-1].stamp:

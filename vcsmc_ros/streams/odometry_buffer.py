@@ -21,10 +21,10 @@ class OdometryBuffer:
         self.times: list[float] = []
         self.values = array("d")
 
-    def append(self, sample: Sample) -> None:
-        """Add a sample that is later than all others."""
-        self.times.append(sample[0])
-        self.values.extend(sample)
+    def extend(self, values: list[float]) -> None:
+        """Add later samples, given one after another in a flat list."""
+        self.times += values[::4]
+        self.values.fromlist(values)
 
     def __getitem__(self, index: int) -> Sample:
         start, values = 4 * index, self.values

@@ -1,10 +1,11 @@
 """The one path from events to estimates, which the live node and `vcsmc run` both feed."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby, islice
 from math import inf
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from vcsmc_ros.slam.landmarks import LandmarkMap
 from vcsmc_ros.slam.map_file import load_map
 from vcsmc_ros.slam.model import Model, load_model
 from vcsmc_ros.slam.robot import TERMS
-from vcsmc_ros.streams.events import Event
+from vcsmc_ros.streams.events import Event, Odometry
 from vcsmc_ros.streams.intake import Intake, ReadyScan
 from vcsmc_ros.streams.odometry_buffer import Sample
 from vcsmc_ros.streams.prediction import carried_covariance
@@ -27,6 +28,7 @@ _BLIND_STEP = 20.0
 """With nothing in sight, the filter advances by so many seconds at a time."""
 _PATIENCE = 10.0
 """How long past a blind step's end odometry must be before no earlier scan is expected."""
+_LONGEST_RUN = 128
 _MOST_ANCHORS = 4096
 _FARTHEST = 1e8
 _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
@@ -111,21 +113,29 @@ class Pipeline:
     def add(self, event: Event) -> list[Estimate]:
         """Take an event, and return an estimate for each scan that could now be used."""
         started = perf_counter()
-        intake = self._intake
-        if intake.add(event):
+        if self._intake.add(event):
             if self.on_restart:
                 self.on_restart(self.filter)
             self._restart()
-        times = intake.odometry.buffer.times
-        due = times and (intake.queue or times[-1] >= self._blind_step_due)
-        estimates = self._catch_up() if due else []
+        estimates = self._catch_up()
         self.tally.filter_seconds += perf_counter() - started
         return estimates
+
+    def add_all(self, events: Iterable[Event]) -> Iterator[Estimate]:
+        """Do as `add` for each event, but faster, by taking each run of odometry at once."""
+        group: Iterator[Any]
+        for kind, group in groupby(events, type):
+            if kind is Odometry:
+                while run := list(islice(group, _LONGEST_RUN)):
+                    yield from self._add_run(run)
+            else:
+                for event in group:
+                    yield from self.add(event)
 
     def finish(self) -> list[Estimate]:
         """End a recording: use what can still be used, and count the rest as dropped."""
         self._intake.odometry.finish()
-        estimates = self._catch_up() if self._anchors else []
+        estimates = self._catch_up()
         self._intake.drop_waiting()
         return estimates
 
@@ -178,6 +188,16 @@ class Pipeline:
         self._intake.clear()
         self._restart()
 
+    def _add_run(self, run: list[Odometry]) -> Iterator[Estimate]:
+        while run:
+            started = perf_counter()
+            del run[: self._intake.add_ordinary(run)]
+            estimates = self._catch_up()
+            self.tally.filter_seconds += perf_counter() - started
+            yield from estimates
+            if run:
+                yield from self.add(run.pop(0))
+
     def _restart(self) -> None:
         self.filter = Filter(self._model, self._settings.filter, self._prior_map)
         self.track += 1
@@ -200,11 +220,14 @@ class Pipeline:
 
     def _catch_up(self) -> list[Estimate]:
         buffer = self._intake.odometry.buffer
+        if not (buffer.times and (self._intake.queue or buffer.times[-1] >= self._blind_step_due)):
+            return []
         if not self._anchors:
             self._begin(buffer[0])
         lag = self._model.robot.lag
         estimates = [self._use(scan, scan.stamp - lag) for scan in self._intake.release(lag)]
-        self._advance_blindly(buffer.times[-1] - _PATIENCE)
+        if buffer.times[-1] >= self._blind_step_due:
+            self._advance_blindly(buffer.times[-1] - _PATIENCE)
         return estimates
 
     def _advance_blindly(self, limit: float) -> None:

@@ -38,7 +38,7 @@ def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
     tracks: list[Track] = []
     rows = array("d")
 
-    def note(estimates: list[Estimate]) -> None:
+    def note(estimates: Iterable[Estimate]) -> None:
         for stamp, pose, covariance, late in estimates:
             xx, yy, yaw = covariance.diagonal().tolist()
             rows.extend((stamp, *pose.tolist(), sqrt(abs(xx + yy)), sqrt(abs(yaw)), late))
@@ -51,9 +51,7 @@ def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
         del rows[:]
 
     pipeline.on_restart = close
-    for event in events:
-        if estimates := pipeline.add(event):
-            note(estimates)
+    note(pipeline.add_all(events))
     note(pipeline.finish())
     close(pipeline.filter)
     pipeline.on_restart = None
