@@ -16,6 +16,7 @@ def parse_yaml(text: str, what: str, path: str | Path) -> Any:
     Scalars stay text, because YAML's own guesses mislead: `010` is eight and `1e-3` no number.
     """
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         _refuse_deep_nesting(text, loader)
         root = yaml.compose(text, Loader=loader)

@@ -9,7 +9,7 @@ from vcsmc_ros.slam.map_file import SURVEY_STDDEV, is_map_file, load_map, save_m
 SURVEYS = {
     "list.yaml": "landmarks:\n- {id: 3, x: 1, y: -2.5}\n- {id: 010, x: 1e-1, y: 4, z: 1}\n",
     "columns.yaml": "# room\nlandmarks:\n  id: [3, 10]\n  x: [1, .1]\n  y: [-2.5, 4]\n  z: [0]\n",
-    "no suffix": "landmarks: [{ID: 3, X: 1, Y: -2.5}, {id: '10', x: 0.1, y: 4}]",
+    "no suffix": "landmarks: [{ID:\xa03, X: 1, Y: -2.5}, {id: '10', x: 0.1, y: 4}]",
     "plain.csv": "id,x,y\n3,1,-2.5\n10,0.1,4\n",
     "euro.csv": 'sep=;\nRaum 1;;;\n;;;\nNote;Tag ID;Y (m);X (m)\n"a;b";3;-2,5;1\n;10;4;0,1\n;;;\n',
     "units.tsv": "id\tx [cm]\ty_mm\n3.0\t100\t\N{MINUS SIGN}2500\n10\t10\t4000\n",
