@@ -28,7 +28,7 @@ ARGUMENTS = {
     "namespaced_tf": ("false", "Use tf and tf_static inside the namespace, as Nav2 does."),
     "use_sim_time": (
         "auto",
-        "true, false, or auto: true for a bag or a simulator at another rate.",
+        "With auto: true for a bag, or for a simulator at another rate.",
     ),
 }
 

@@ -14,6 +14,7 @@ from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.nodes.cdr import planar_covariance
 from vcsmc_ros.nodes.source import QUEUE_DEPTH
 from vcsmc_ros.reports.demo_picture import Scene
 from vcsmc_ros.slam.geometry import between, compose
@@ -36,6 +37,7 @@ class Audience(Node):
         self.counts: Counter[str] = Counter()
         self._tracks: dict[str, list[tuple[float, ...]]] = {topic: [] for topic in _TRACKS}
         self._latest: dict[str, bytes] = {}
+        self._covariance = np.zeros((3, 3))
         for topic, kind in _TRACKS.items():
             self.create_subscription(kind, topic, partial(self._extend, topic), QUEUE_DEPTH)
         for topic, kind in _DISPLAYS.items():
@@ -52,10 +54,12 @@ class Audience(Node):
         if not len(truth):
             return None
         stamps = poses[:, 0]
-        return tuple(  # type: ignore[return-value]
-            float(np.sqrt(np.square(_at(track, stamps) - _at(truth, stamps)).sum(axis=1).mean()))
-            for track in (poses, self._odometry(in_true_frame))
-        )
+
+        def error(track: Floats) -> float:
+            squares = np.square(_at(track, stamps) - _at(truth, stamps))
+            return float(np.sqrt(squares.sum(axis=1).mean()))
+
+        return error(poses), error(self._odometry(in_true_frame))
 
     def scene(self, title: str, true_landmarks: Floats, *, in_true_frame: bool) -> Scene:
         """Return what there is to draw."""
@@ -71,6 +75,7 @@ class Audience(Node):
             odometry=self._odometry(in_true_frame)[:, 1:],
             truth=self._truth(in_true_frame)[:, 1:],
             particles=_planar_poses(self._message("particles").poses),
+            covariance=self._covariance[:2, :2],
             landmarks=points("landmarks"),
             true_landmarks=true_landmarks,
             labels=[(m.text, m.pose.position.x, m.pose.position.y) for m in markers if m.text],
@@ -80,6 +85,8 @@ class Audience(Node):
 
     def _extend(self, topic: str, message: Any) -> None:
         self.counts[topic] += 1
+        if topic == "pose":
+            self._covariance = planar_covariance(message.pose.covariance)
         row = (seconds(message.header.stamp), *_planar(message.pose.pose))
         if all(abs(value) < 1e10 for value in row):
             self._tracks[topic].append(row)

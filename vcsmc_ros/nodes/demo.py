@@ -95,6 +95,7 @@ def _run(options: argparse.Namespace, stop: Stop) -> None:
         _hear_out(audience, executor)
         if audience.counts["particles"]:
             saved = _save_map(audience, executor, options.out / "map.yaml")
+            estimator.terminate()
             _summarise(audience, options, saved, in_true_frame=bool(map_file))
         elif not stop.requested:
             raise InputError("The filter published nothing. Its warnings above say why.")
@@ -171,7 +172,7 @@ def _summarise(
     if errors := audience.errors(in_true_frame=in_true_frame):
         result = "filter {:.3f} m, odometry alone {:.3f} m".format(*errors)
         print(f"  Position error (RMS, not aligned): {result}")
-        title += f": error of {result}"
+        title += f". Position error: {result}"
     picture = options.out / "demo.png"
     scene = audience.scene(title, true_landmarks, in_true_frame=in_true_frame)
     write_atomically(picture, demo_picture(scene))

@@ -1,6 +1,6 @@
 """What the filter node publishes."""
 
-import time
+import math
 from typing import Any
 
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
@@ -15,10 +15,11 @@ from vcsmc_ros.nodes import cdr
 from vcsmc_ros.nodes.markers import MapMarkers
 from vcsmc_ros.nodes.trail import Trail
 from vcsmc_ros.parameters.nodes import NodeSettings
+from vcsmc_ros.slam.geometry import between, compose
 from vcsmc_ros.streams.pipeline import Estimate, Pipeline
 
-_BLIND_SECONDS = 1.0
-"""With no estimate from a sighting for this long, the pose goes on by odometry."""
+_BLIND_SECONDS = 0.5
+"""Once odometry has gone on for this long without a sighting, the pose follows it."""
 
 
 def plain_publisher(node: Node, message_type: Any, topic: str, depth: int) -> Publisher:
@@ -43,7 +44,7 @@ class Outputs:
     def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
         """Publish the pose at a sighting's stamp, which is in nanoseconds."""
         self._follow_track()
-        self._sighted = time.monotonic()
+        self._sighted = self._pipeline.odometry_stamp or estimate.stamp
         self._publish_pose(estimate, stamp)
 
     def keep_fresh(self) -> None:
@@ -53,8 +54,7 @@ class Outputs:
         if odometry_stamp is None:
             return
         self._broadcast(odometry_stamp)
-        blind = time.monotonic() - self._sighted > _BLIND_SECONDS
-        if blind and (self._latest is None or odometry_stamp > self._latest.stamp):
+        if odometry_stamp > max(self._sighted + _BLIND_SECONDS, self._pose_stamp):
             self.publish_current()
 
     def publish_current(self) -> None:
@@ -65,17 +65,20 @@ class Outputs:
     def display(self) -> None:
         """Publish particles, landmarks and path."""
         self._follow_track()
-        if self._latest is None:
+        displays = (self._particles, self._landmarks, self._path)
+        watched = [publisher for publisher in displays if publisher.get_subscription_count()]
+        if not watched or not (now := self._pipeline.current()):
             return
-        stamp, belief = cdr.nanoseconds(self._latest.stamp), self._pipeline.filter
-        if self._particles.get_subscription_count():
-            self._particles.publish(cdr.pose_array(stamp, self._frame, belief.particles()))
-        if self._landmarks.get_subscription_count():
+        stamp, belief = cdr.nanoseconds(now.stamp), self._pipeline.filter
+        if self._particles in watched:
+            particles = compose(belief.particles(), between(belief.pose, now.pose))
+            self._particles.publish(cdr.pose_array(stamp, self._frame, particles))
+        if self._landmarks in watched:
             markers = self._markers.message(
-                stamp, self._latest.pose, belief.landmarks(), belief.unsettled_landmarks()
+                stamp, now.pose, belief.landmarks(), belief.unsettled_landmarks()
             )
             self._landmarks.publish(markers)
-        if self._path.get_subscription_count():
+        if self._path in watched:
             self._path.publish(cdr.path(stamp, self._frame, self._trail.rows()))
 
     def close(self) -> None:
@@ -87,8 +90,8 @@ class Outputs:
     def _begin_track(self) -> None:
         self._track = self._pipeline.track
         self._trail = Trail(self._settings.max_path_poses)
-        self._latest: Estimate | None = None
-        self._sighted = -_BLIND_SECONDS
+        self._pose_stamp = -math.inf
+        self._sighted = -math.inf
         self._located = False
         self._odometry_seen = (-1.0, 0)
         """The newest odometry stamp, and the node's clock when it was first seen."""
@@ -103,7 +106,7 @@ class Outputs:
             self._pose.publish(
                 cdr.pose_with_covariance(stamp, self._frame, estimate.pose, estimate.covariance)
             )
-        self._latest = estimate
+        self._pose_stamp = estimate.stamp
         if self._is_located():
             self._trail.add(estimate.stamp, estimate.pose)
 

@@ -16,15 +16,15 @@ class Trail:
     def __init__(self, capacity: int) -> None:
         self._rows = np.empty((capacity, 4))
         self._count = 0
-        self._last = (math.inf, math.inf)
+        self._stamp, self._position = -math.inf, (math.inf, math.inf)
 
     def add(self, stamp: float, pose: Floats) -> None:
-        """Keep a pose if the robot has moved on from the last one kept."""
+        """Keep a pose that is later than the last one kept, and apart from it."""
         x, y, yaw = pose.tolist()
-        if math.dist((x, y), self._last) >= SPACING:
+        if stamp > self._stamp and math.dist((x, y), self._position) >= SPACING:
             self._rows[self._count % len(self._rows)] = stamp, x, y, yaw
             self._count += 1
-            self._last = (x, y)
+            self._stamp, self._position = stamp, (x, y)
 
     def rows(self) -> Floats:
         """Return (n, 4) stamps and poses, oldest first."""

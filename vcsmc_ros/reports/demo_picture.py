@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.reports.plots import BLUE, GREEN, GREY, ORANGE, draw_path, panels
 
-_CLOSE_UP = 0.3
+_CLOSE_UP = 0.1
 """The least half-width of the particles' panel, in metres."""
 _PURPLE = "#8a4fbf"
 
@@ -24,6 +24,8 @@ class Scene:
     odometry: Floats
     truth: Floats
     particles: Floats
+    covariance: Floats
+    """(2, 2), of the last position."""
     landmarks: Floats
     """(n, 2)."""
     true_landmarks: Floats
@@ -36,8 +38,7 @@ class Scene:
 
 def demo_picture(scene: Scene) -> bytes:
     """Return a PNG of the whole map, beside a close-up of the particles."""
-    figure, (whole, close) = panels(1, 2, 5.2)
-    whole.get_gridspec().set_width_ratios([2.2, 1])  # type: ignore[union-attr]
+    figure, (whole, close) = panels(1, 2, 5.4, width_ratios=[2.2, 1])
     _draw_map(whole, scene)
     _draw_particles(close, scene)
     figure.suptitle(scene.title, parse_math=False)
@@ -55,6 +56,7 @@ def _draw_map(axes: Axes, scene: Scene) -> None:
     ):
         if len(poses):
             draw_path(axes, poses, label, colour)
+    axes.set_aspect("equal", adjustable="box")
     axes.scatter(*scene.particles[:, :2].T, s=10, color=GREEN, zorder=5, label="particles")
     axes.scatter(*scene.landmarks.T, s=14, color=ORANGE, zorder=4, label="landmarks, 95 % regions")
     axes.add_collection(LineCollection(list(scene.ellipses), colors=ORANGE, linewidths=0.7))
@@ -69,18 +71,23 @@ def _draw_map(axes: Axes, scene: Scene) -> None:
         axes.dataLim.set(limits)
     for text, x, y in scene.labels:
         if not text.startswith("-"):
-            axes.annotate(text, (x, y), ha="center", fontsize=7)
+            axes.annotate(text, (x, y), (0, 2), textcoords="offset points", ha="center", size=7)
 
 
 def _draw_particles(axes: Axes, scene: Scene) -> None:
     x, y, yaw = scene.particles.T
     axes.quiver(x, y, np.cos(yaw), np.sin(yaw), color=GREEN, alpha=0.6, width=0.006, scale=12)
-    shown = scene.particles[:, :2]
+    variances, directions = np.linalg.eigh(scene.covariance)
+    angles = np.linspace(0, 2 * np.pi, 100)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    region = (x.mean(), y.mean()) + circle * np.sqrt(5.991 * variances.clip(0)) @ directions.T
+    axes.plot(*region.T, color=BLUE, linewidth=0.8)
+    shown = np.vstack([scene.particles[:, :2], region])
     if len(scene.truth):
         axes.plot(*scene.truth[-1, :2], "k+", markersize=12)
         shown = np.vstack([shown, scene.truth[-1, :2]])
     centre = (shown.min(axis=0) + shown.max(axis=0)) / 2
     reach = max(_CLOSE_UP, 1.2 * np.abs(shown - centre).max())
     axes.set(xlim=centre[0] + [-reach, reach], ylim=centre[1] + [-reach, reach], aspect="equal")
-    axes.set_title("Particles at the end", fontsize=10)
+    axes.set_title("Last particles, in the\npose's 95 % region", fontsize=10)
     axes.set_xlabel("x (m)")

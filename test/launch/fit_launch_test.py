@@ -1,0 +1,27 @@
+"""The fit service, called while the launch file plays a bag."""
+
+import sys
+import unittest
+from pathlib import Path
+
+import launch_testing
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
+
+import launched
+from fit_scenarios import fit_during_playback, write_drive
+
+
+def generate_test_description():
+    return launched.describe(bag=write_drive(launched.FOLDER / "long drive", 400.0))
+
+
+class TestFit(launched.WithProbe):
+    def test_a_fit_during_playback_goes_live(self):
+        bag = write_drive(self.folder / "drive", 60.0)
+        fit_during_playback(self.probe, bag, launched.FOLDER)
+
+
+@launch_testing.post_shutdown_test()
+class TestShutdown(launched.CleanExit, unittest.TestCase):
+    pass

@@ -1,0 +1,73 @@
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from probe import COMPILING, OWN_TF
+from rig import Filter, planar
+from rosgraph_msgs.msg import Clock
+
+from vcsmc_ros.cli.main import main
+from vcsmc_ros.msg import SightingArray
+from vcsmc_ros.simulation import named_scenario, simulate
+from vcsmc_ros.streams.adapters import seconds
+from vcsmc_ros.streams.bags.writing import write_bag
+
+BAGS = Path(__file__).resolve().parents[3] / "shared/data/bags"
+needs_bags = pytest.mark.skipif(not BAGS.is_dir(), reason=f"the recorded bags are not in {BAGS}")
+
+
+def simulated_bag(folder, scenario, duration):
+    write_bag(folder / "bag", simulate(named_scenario(scenario), duration=duration).log)
+    return folder / "bag"
+
+
+def assert_live_equals_run(start, probe, bag, folder, rate):
+    start("vcsmc_filter", *OWN_TF, namespace=probe.namespace, seed=5)
+    poses = probe.listen(PoseWithCovarianceStamped, "pose")
+    Filter(probe).await_active()
+    arguments = ["play", bag, "--for-filter", "--rate", rate, *OWN_TF]
+    player = start("vcsmc", *arguments, namespace=probe.namespace)
+    probe.until(lambda: player.process.poll() is not None, COMPILING)
+    assert player.wait() == 0
+    assert main(["run", str(bag), "--out", str(folder / "run"), "-p", "seed:=5"]) == 0
+    # At a bag's end, `run` also uses scans that the odometry does not quite reach.
+    rows = np.loadtxt(folder / "run/trajectory.tum")[:-1]
+    probe.until(lambda: seconds(poses[-1].header.stamp) >= rows[-1, 0] - 1e-5)
+    stamps = np.array([seconds(pose.header.stamp) for pose in poses])
+    matching = [np.flatnonzero(np.abs(stamps - stamp) < 1e-5)[-1] for stamp in rows[:, 0]]
+    live = np.array([planar(poses[index].pose.pose) for index in matching])
+    assert len(rows) > 50
+    np.testing.assert_allclose(live[:, :2], rows[:, 1:3], atol=1e-5)
+
+
+def test_the_live_node_gives_the_trajectory_of_vcsmc_run(start, probe, tmp_path):
+    assert_live_equals_run(start, probe, simulated_bag(tmp_path, "mixed", 12.0), tmp_path, 6)
+
+
+@needs_bags
+def test_a_real_bag_of_a_type_that_is_not_installed_gives_the_same(start, probe, tmp_path):
+    assert_live_equals_run(start, probe, BAGS / "tb3_real_landmarks", tmp_path, 12)
+
+
+def test_a_looped_bag_goes_out_under_its_own_names_with_a_clock(start, probe, tmp_path):
+    odometry, scans = probe.listen(Odometry, "/odom"), probe.listen(SightingArray, "/sightings")
+    clocks = probe.listen(Clock, "/clock")
+    player = start("vcsmc", "play", simulated_bag(tmp_path, "loop", 1.0), "--loop", "--rate", 3)
+    probe.until(lambda: len(odometry) > 70 and len(scans) > 20 and len(clocks) > 40)
+    stamps = [seconds(message.header.stamp) for message in odometry]
+    assert min(np.diff(stamps)) == pytest.approx(-1.0)
+    assert {seconds(clock.clock) for clock in clocks} <= set(stamps)
+    assert (player.stop(signal.SIGINT), player.output) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"), [(["absent"], "absent"), ([__file__, "--rate", "0"], "--rate")]
+)
+def test_bad_input_is_refused_in_one_line(start, arguments, cause):
+    player = start("vcsmc", "play", *arguments)
+    assert player.wait() == 2
+    (line,) = player.output.splitlines()
+    assert cause in line

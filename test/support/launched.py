@@ -1,0 +1,43 @@
+"""What the launch_testing files share."""
+
+import tempfile
+import unittest
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_testing.actions import ReadyToTest
+from launch_testing.asserts import assertExitCodes
+from probe import Probe, new_namespace
+from ros_isolation import isolate
+
+NAMESPACE = new_namespace()
+SCRATCH = tempfile.TemporaryDirectory()
+FOLDER = Path(SCRATCH.name)
+
+
+def describe(**arguments):
+    """Return the package's launch file, in a namespace and a domain of its own."""
+    isolate()
+    file = f"{get_package_share_directory('vcsmc_ros')}/launch/filter.launch.py"
+    arguments |= {"namespace": NAMESPACE, "model_directory": FOLDER}
+    included = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(file),
+        launch_arguments=[(name, str(value)) for name, value in arguments.items()],
+    )
+    return LaunchDescription([included, ReadyToTest()])
+
+
+class WithProbe(unittest.TestCase):
+    def setUp(self):
+        self.probe = Probe(NAMESPACE)
+        self.addCleanup(self.probe.close)
+        self.folder = Path(tempfile.mkdtemp(dir=FOLDER))
+
+
+class CleanExit:
+    def test_every_process_stopped_cleanly(self, proc_info, proc_output):
+        assertExitCodes(proc_info)
+        assert not any(b"Traceback" in output.text for output in proc_output)
