@@ -72,15 +72,7 @@ def _run(problem: Problem, particles: Particles, seed: int) -> tuple[Floats, int
     spread, cross = np.empty((3, 3)), np.empty((2, 3))
     choices = np.empty(len(problem.ids), np.int64)
     for scan in range(len(poses)):
-        for particle in range(PARTICLES):
-            pose = particles.poses[particle]
-            _predict(pose, spread, problem.motions[scan], problem.motion_covariances[scan])
-            log_weights[particle] += _propose(
-                problem, scan, particles, particle, spread, cross, choices
-            )
-            _sample(pose, spread)
-            for row in range(problem.starts[scan], problem.starts[scan + 1]):
-                _map(problem, row, particles, particle, choices[row], cross)
+        _step(problem, scan, particles, log_weights, spread, cross, choices)
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
         poses[scan] = weights @ particles.poses
@@ -88,6 +80,29 @@ def _run(problem: Problem, particles: Particles, seed: int) -> tuple[Floats, int
             _resample(particles, weights)
             log_weights[:] = 0.0
     return poses, int(log_weights.argmax())
+
+
+# Nothing here allocates, and counting references to array views would be most of the cost.
+@njit(cache=True, error_model="numpy", _nrt=False)
+def _step(
+    problem: Problem,
+    scan: int,
+    particles: Particles,
+    log_weights: Floats,
+    spread: Floats,
+    cross: Floats,
+    choices: Ints,
+) -> None:
+    """Move, weigh and update every particle. The last three arguments are scratch space."""
+    for particle in range(PARTICLES):
+        pose = particles.poses[particle]
+        _predict(pose, spread, problem.motions[scan], problem.motion_covariances[scan])
+        log_weights[particle] += _propose(
+            problem, scan, particles, particle, spread, cross, choices
+        )
+        _sample(pose, spread)
+        for row in range(problem.starts[scan], problem.starts[scan + 1]):
+            _map(problem, row, particles, particle, choices[row], cross)
 
 
 @njit(cache=True, inline="always")
@@ -172,7 +187,7 @@ def _log_density(distance: float, covariance: s.Matrix) -> float:
     return -0.5 * (distance + math.log(s.determinant(covariance)))
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _associate(
     problem: Problem,
     row: int,

@@ -17,7 +17,7 @@ from vcsmc_ros.slam.model import load_model
 
 COVERAGE_RUNS = {"loop": 100, "no-ids": 10, "range-only": 10, "bearing-only": 10, "mixed": 10}
 COVERAGE_SECONDS = 90.0
-"""A lap and a half, so that every run closes its loop."""
+"""More than a lap, so that every run closes its loop."""
 SETTLING_SECONDS = 2.0
 """Until the robot has moved, its pose is exact and has no region."""
 
