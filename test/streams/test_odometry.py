@@ -83,8 +83,17 @@ def test_a_jump_is_stitched_but_motion_during_a_silence_is_kept():
 
 def test_a_clock_that_jumps_back_starts_a_new_track():
     buffer, tally = cleaned(np.vstack([circle(), circle()]))
-    np.testing.assert_allclose(buffer.to_array(), circle()[2:], atol=1e-9)
+    np.testing.assert_allclose(buffer.to_array(), circle()[4:], atol=1e-9)
     assert tally.notices == {"clock_jump": 1}
+
+
+@pytest.mark.parametrize("shift", [-50.0, 1.7e9])
+def test_a_burst_on_another_clock_is_no_jump(shift):
+    rows = circle()
+    rows[200:204, 0] += shift
+    buffer, tally = cleaned(rows)
+    np.testing.assert_allclose(buffer.to_array(), np.delete(rows, slice(200, 204), 0), atol=1e-9)
+    assert (tally.dropped.total(), tally.notices) == (4, {})
 
 
 def test_a_path_is_interpolated_at_its_end_and_outlives_forgetting():

@@ -20,7 +20,8 @@ _SMALL_STEP = 0.1
 """In metres or radians. A smaller step is always motion."""
 _AT_ORIGIN = 0.03
 _CLOCK_JUMP = 2.0
-_CLOCK_JUMP_WITNESSES = 3
+_CLOCK_JUMP_WITNESSES = 5
+"""Believing a false jump would cost the map, so this many messages in a row must show it."""
 _SUDDEN_SPEED = 1.0
 _SUDDEN_TURN_RATE = 2.0
 """What a robot may gain between two messages, in m/s and rad/s."""
@@ -42,6 +43,7 @@ class OdometryTrack:
         """The newest message that was believed, as it came."""
         self._suspect: Odometry | None = None
         self._behind: list[Odometry] = []
+        self._ahead: list[Odometry] = []
         self._seam: tuple[float, float, float, float] | None = None
         """x, y, cosine and sine of the transform from the messages' frame to the buffer's."""
         self._yaw_offset = 0.0
@@ -62,19 +64,17 @@ class OdometryTrack:
             self._store(list(message[:4]), message)
         elif stamp <= last.stamp:
             return self._add_older(last, message)
+        elif stamp - (self._suspect or last).stamp > _CLOCK_JUMP + 4 * self._period(10.0):
+            self._add_far_ahead(message)
         else:
             self._behind.clear()
-            if self._suspect is not None:
-                self._settle(last, self._suspect, message)
-            elif self._is_punctual(last, message) and self._is_motion(last, message):
-                self._append(message, _turn(last, message))
-            else:
-                self._suspect = message
+            self._drop_far_ahead()
+            self._add_later(message)
         return False
 
     def add_ordinary(self, messages: Sequence[Odometry]) -> int:
         """Take messages for as long as each is a small, prompt step. Return how many were."""
-        if self.last is None or self._suspect is not None or self._behind:
+        if self.last is None or self._suspect is not None or self._behind or self._ahead:
             return 0
         t0, x0, y0, yaw0, _, _ = self.last
         small_step, short_gap = self._small_step, _SHORT_GAP
@@ -90,6 +90,7 @@ class OdometryTrack:
 
     def finish(self) -> None:
         """Decide on a held message when no other will follow."""
+        self._believe_far_ahead()
         suspect, self._suspect = self._suspect, None
         if suspect is None or self.last is None:
             return
@@ -131,6 +132,33 @@ class OdometryTrack:
         self.add(message)
         return True
 
+    def _add_far_ahead(self, message: Odometry) -> None:
+        if self._ahead and message.stamp < self._ahead[-1].stamp:
+            self._drop_far_ahead()
+        self._ahead.append(message)
+        if len(self._ahead) == _CLOCK_JUMP_WITNESSES:
+            self._believe_far_ahead()
+
+    def _believe_far_ahead(self) -> None:
+        messages, self._ahead = self._ahead, []
+        for message in messages:
+            self._add_later(message)
+
+    def _drop_far_ahead(self) -> None:
+        while self._ahead:
+            self._drop_glitch(self._ahead.pop())
+
+    def _add_later(self, message: Odometry) -> None:
+        last = self.last or message
+        if message.stamp <= last.stamp:
+            self._drop_out_of_order(last, message)
+        elif self._suspect is not None:
+            self._settle(last, self._suspect, message)
+        elif self._is_punctual(last, message) and self._is_motion(last, message):
+            self._append(message, _turn(last, message))
+        else:
+            self._suspect = message
+
     def _settle(self, last: Odometry, suspect: Odometry, message: Odometry) -> None:
         if message.stamp == suspect.stamp:
             self._drop_out_of_order(suspect, message)
@@ -148,7 +176,7 @@ class OdometryTrack:
             self._stitch(last, suspect, message)
         else:
             self._drop_glitch(suspect)
-        self.add(message)
+        self._add_later(message)
 
     def _stitch(self, last: Odometry, first: Odometry, second: Odometry) -> None:
         """Join a new frame on, taking the lost step to be like the one after it."""
@@ -178,8 +206,10 @@ class OdometryTrack:
         return hypot(x1 - x0, y1 - y0) / span, abs(yaw1 - yaw0) / span, span / steps
 
     def _is_punctual(self, before: Odometry, after: Odometry) -> bool:
-        period = min(self._recent_rates()[2], 1.0)
-        return after.stamp - before.stamp < _SHORT_GAP + 2 * period
+        return after.stamp - before.stamp < _SHORT_GAP + 2 * self._period(1.0)
+
+    def _period(self, longest: float) -> float:
+        return min(self._recent_rates()[2], longest)
 
     def _is_motion(self, before: Odometry, after: Odometry) -> bool:
         speed, turn_rate, _ = self._recent_rates()
