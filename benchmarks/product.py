@@ -1,4 +1,4 @@
-"""The filter, run as the node and `vcsmc run` run it."""
+"""The filter, run as `vcsmc run` runs it."""
 
 from dataclasses import dataclass
 
@@ -34,11 +34,10 @@ class Run:
 def run_pipeline(
     log: Log, model: Model, settings: Settings, prior_map: LandmarkMap | None = None
 ) -> Run:
-    """Feed a log to the pipeline, message by message."""
+    """Feed a log to the pipeline as the messages of a bag."""
     compile_filter()
     pipeline = Pipeline(settings, model, prior_map)
-    estimates = [estimate for event in log_events(log) for estimate in pipeline.add(event)]
-    estimates += pipeline.finish()
+    estimates = [*pipeline.add_all(log_events(log)), *pipeline.finish()]
     return Run(
         stamps=np.array([estimate.stamp for estimate in estimates]),
         poses=np.array([estimate.pose for estimate in estimates]),

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from benchmarks.context import Context
 from benchmarks.isolation import fresh_processes
 from benchmarks.report import Report, target_table
-from benchmarks.sections import accuracy, fitting, localisation, proposals, simulated, speed
+from benchmarks.sections import accuracy, fitting, inputs, localisation, proposals, simulated, speed
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import write_atomically
 from vcsmc_ros.slam.filter import compile_filter
@@ -29,7 +29,9 @@ SECTIONS: dict[str, Callable[[Context], Report]] = {
     "localisation": localisation.localisation,
     "large-maps": simulated.large_maps,
     "coverage": simulated.coverage,
+    "faults": inputs.faults,
     "scaling": speed.scaling,
+    "handling": inputs.handling,
 }
 """Sections that share a model stand apart, so that two jobs seldom wait for the same fit."""
 

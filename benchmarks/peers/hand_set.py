@@ -1,6 +1,6 @@
-"""The noise that a careful user would give a peer: the best of a few trials against the truth.
+"""The noise that a careful user would give a peer: outdoors, the best of a few trials.
 
-Nothing is calibrated. The filter itself gets none of these; it starts from the default model.
+Nothing is calibrated. The filter itself always starts from the default model.
 """
 
 from vcsmc_ros.slam.robot import RobotModel
