@@ -48,7 +48,7 @@ check_tools() {
 }
 
 pip_install() {
-  logged "$venv/bin/python" -m pip install --no-compile \
+  logged "$venv/bin/python" -m pip install \
     -r "$root/requirements/runtime.in" -r "$root/requirements/tools.in" "$@"
 }
 
@@ -109,6 +109,8 @@ build_package() {
     --base-paths "$workspace/src" --build-base "$workspace/build" \
     --install-base "$workspace/install" --merge-install --symlink-install \
     --cmake-args -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$venv/bin/python" --no-warn-unused-cli
+  # Python may be set not to write bytecode, and would then compile these at every start.
+  "$venv/bin/python" -m compileall -qq "$workspace"/install/lib/python3*/site-packages || true
 }
 
 use_ros_wheels() {

@@ -50,15 +50,16 @@ class Probe:
         self.node.destroy_node()
         self._context.shutdown()
 
-    def until(self, condition, timeout=PATIENCE):
-        """Spin until the condition is true, and return its value."""
-        deadline = time.monotonic() + timeout
-        while not (value := condition()):
-            code = condition.__code__
-            assert time.monotonic() < deadline, (
-                f"waited at {code.co_filename}:{code.co_firstlineno}"
-            )
+    def within(self, seconds, condition):
+        """Spin until the condition is true or the time is up, and return its value."""
+        deadline = time.monotonic() + seconds
+        while not (value := condition()) and time.monotonic() < deadline:
             self._executor.spin_once(0.02)
+        return value
+
+    def until(self, condition, timeout=PATIENCE):
+        value = self.within(timeout, condition)
+        assert value, f"waited in vain for {timeout} s"
         return value
 
     def spin(self, seconds):

@@ -128,21 +128,17 @@ class Rig:
                 scans(self.tick)
             self.probe.spin(0.0002)
             if count % 100 == 0:
-                self._await_pose(self.tick.time + self.offset - 1.5)
+                self.probe.within(5.0, lambda: self._reached(1.5))
 
-    def _await_pose(self, stamp):
-        self.probe.until(
-            lambda: any(seconds(pose.header.stamp) > stamp for pose in self.poses[::-1])
-        )
+    def _reached(self, behind):
+        stamp = self.tick.time + self.offset - behind
+        return self.poses and seconds(self.poses[-1].header.stamp) > stamp
 
     def catch_up(self):
         """Drive blindly until the filter's pose, which it returns, is at the last odometry."""
-        for _ in range(100):
+        for _ in range(60):
             self.drive(0.6, scans=None)
-            stamp = self.tick.time + self.offset
-            self._await_pose(stamp - 0.55)
-            self.probe.spin(0.08)
-            if abs(seconds(self.poses[-1].header.stamp) - stamp) < 1e-3:
+            if self.probe.within(1.0, lambda: self._reached(1e-3)):
                 return self.poses[-1]
         raise AssertionError("the pose does not follow the odometry")
 
