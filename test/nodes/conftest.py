@@ -4,6 +4,11 @@ import pytest
 
 HAS_ROS = bool(find_spec("rclpy") and find_spec("vcsmc_ros.msg"))
 
+if HAS_ROS:
+    from vcsmc_ros.nodes.process import keep_to_this_machine
+
+    keep_to_this_machine()
+
 
 class _Skipped(pytest.Module):
     def collect(self):

@@ -11,7 +11,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 from launch_testing.asserts import assertExitCodes
 from probe import Probe, new_namespace
-from ros_isolation import isolate
+
+from vcsmc_ros.nodes.process import keep_to_this_machine
 
 NAMESPACE = new_namespace()
 SCRATCH = tempfile.TemporaryDirectory()
@@ -20,7 +21,7 @@ FOLDER = Path(SCRATCH.name)
 
 def describe(**arguments):
     """Return the package's launch file, in a namespace and a domain of its own."""
-    isolate()
+    keep_to_this_machine()
     file = f"{get_package_share_directory('vcsmc_ros')}/launch/filter.launch.py"
     arguments |= {"namespace": NAMESPACE, "model_directory": FOLDER}
     included = IncludeLaunchDescription(

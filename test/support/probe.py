@@ -9,10 +9,11 @@ import time
 from pathlib import Path
 
 import rclpy
-from ament_index_python.packages import get_package_prefix
 from rcl_interfaces.msg import Log
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from vcsmc_ros.nodes.child import program
 
 PATIENCE = 60.0
 """Waits end as soon as their condition holds, so this costs time only in a failing test."""
@@ -103,7 +104,7 @@ class Program:
     """One of the package's executables, running."""
 
     def __init__(self, name, *arguments, namespace=None, environment=None, **parameters):
-        command = [f"{get_package_prefix('vcsmc_ros')}/lib/vcsmc_ros/{name}", *map(str, arguments)]
+        command = [program(name), *map(str, arguments)]
         if namespace or parameters:
             command += ["--ros-args", "-r", f"__ns:={namespace or '/'}"]
         for key, value in parameters.items():

@@ -9,8 +9,11 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
+
+from ament_index_python.packages import get_package_prefix
 
 _PR_SET_PDEATHSIG = 1
 
@@ -21,6 +24,31 @@ def start_child(
     """Start a command. Ctrl-C in the terminal does not reach it: the parent must end it."""
     words = [sys.executable, "-m", __name__, os.getpid(), niceness, *command]
     return subprocess.Popen([str(word) for word in words], stdin=subprocess.DEVNULL, **options)
+
+
+@contextmanager
+def running(command: Sequence[object]) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a command for the length of a block."""
+    process = start_child(command)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(5)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+def program(name: str) -> str:
+    """Return the path of one of the package's executables."""
+    return f"{get_package_prefix('vcsmc_ros')}/lib/vcsmc_ros/{name}"
+
+
+def ros_arguments(**parameters: object) -> list[str]:
+    """Return the arguments that set a node's parameters."""
+    assignments = (f"{name}:={value}" for name, value in parameters.items())
+    return ["--ros-args", *(word for assignment in assignments for word in ("-p", assignment))]
 
 
 def _become(parent: str, niceness: str, *command: str) -> None:

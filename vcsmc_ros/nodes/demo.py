@@ -4,23 +4,21 @@ import argparse
 import math
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from ament_index_python.packages import get_package_prefix, get_package_share_directory
+from ament_index_python.packages import get_package_share_directory
 from rclpy.executors import SingleThreadedExecutor
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import check_writable, user_path, write_atomically
 from vcsmc_ros.nodes.audience import Audience
-from vcsmc_ros.nodes.child import start_child
-from vcsmc_ros.nodes.process import ros_context
+from vcsmc_ros.nodes.child import program, ros_arguments, running
+from vcsmc_ros.nodes.process import keep_to_this_machine, ros_context
 from vcsmc_ros.nodes.scenario_map import scenario_map
 from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
 from vcsmc_ros.parameters.streams import StreamSettings
@@ -38,9 +36,7 @@ _SAVE_SECONDS = 10.0
 def main() -> int:
     """Run the demo, and return the exit status."""
     options = _parser().parse_args()
-    # A domain of its own keeps the demo away from any robot on this machine or network.
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ.setdefault("ROS_DOMAIN_ID", str(20 + os.getpid() % 80))
+    keep_to_this_machine()
     try:
         _check(options)
         _run(options, Stop())
@@ -82,11 +78,11 @@ def _run(options: argparse.Namespace, stop: Stop) -> None:
         executor.add_node(audience)
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="vcsmc_demo_"))
         map_file = "" if options.bag else scenario_map(options.scenario, scratch)
-        parameters = _parameters(use_sim_time="true", map_file=map_file)
-        estimator = stack.enter_context(_process([_program("vcsmc_filter"), *parameters]))
-        source = stack.enter_context(_process(_source_command(options)))
+        parameters = ros_arguments(use_sim_time="true", map_file=map_file)
+        estimator = stack.enter_context(running([program("vcsmc_filter"), *parameters]))
+        source = stack.enter_context(running(_source_command(options)))
         if not options.no_rviz and (rviz := _rviz_command()):
-            stack.enter_context(_process(rviz))
+            stack.enter_context(running(rviz))
         while not stop.requested and source.poll() is None and estimator.poll() is None:
             executor.spin_once(POLL_SECONDS)
         if not stop.requested and (source.poll() or estimator.poll()):
@@ -101,24 +97,15 @@ def _run(options: argparse.Namespace, stop: Stop) -> None:
             raise InputError("The filter published nothing. Its warnings above say why.")
 
 
-def _program(name: str) -> str:
-    return f"{get_package_prefix('vcsmc_ros')}/lib/vcsmc_ros/{name}"
-
-
-def _parameters(**values: object) -> list[str]:
-    assignments = (f"{name}:={value}" for name, value in values.items())
-    return ["--ros-args", *(word for assignment in assignments for word in ("-p", assignment))]
-
-
 def _source_command(options: argparse.Namespace) -> list[str]:
     if options.bag:
         bag = str(user_path(options.bag).absolute())
-        return [_program("vcsmc"), "play", bag, "--for-filter", "--rate", str(options.rate)]
+        return [program("vcsmc"), "play", bag, "--for-filter", "--rate", str(options.rate)]
     duration = options.duration or named_scenario(options.scenario).duration
-    parameters = _parameters(
+    parameters = ros_arguments(
         scenario=options.scenario, speed=options.rate, duration=duration, publish_clock="true"
     )
-    return [_program("vcsmc_simulator"), *parameters]
+    return [program("vcsmc_simulator"), *parameters]
 
 
 def _rviz_command() -> list[str]:
@@ -126,21 +113,7 @@ def _rviz_command() -> list[str]:
     if not rviz or not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         return []
     configuration = f"{get_package_share_directory('vcsmc_ros')}/config/filter.rviz"
-    return [rviz, "-d", configuration, *_parameters(use_sim_time="true")]
-
-
-@contextmanager
-def _process(command: list[str]) -> Iterator[subprocess.Popen[bytes]]:
-    """Ctrl-C is kept from the children, so that the filter can still save its map."""
-    process = start_child(command)
-    try:
-        yield process
-    finally:
-        process.terminate()
-        try:
-            process.wait(5)
-        except subprocess.TimeoutExpired:
-            process.kill()
+    return [rviz, "-d", configuration, *ros_arguments(use_sim_time="true")]
 
 
 def _hear_out(audience: Audience, executor: SingleThreadedExecutor) -> None:

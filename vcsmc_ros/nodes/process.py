@@ -1,6 +1,7 @@
 """The life of a node's process, from its arguments to its exit status."""
 
 import gc
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,14 @@ from vcsmc_ros.nodes.arguments import NodeArguments
 from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop, exit_now
 
 RCLError = rclpy_implementation.RCLError
+
+
+def keep_to_this_machine() -> None:
+    """Keep this process and its children away from any robot, by a ROS domain of their own."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
 
 
 @contextmanager
