@@ -31,7 +31,14 @@ CLOCK_SHIFT = 10.0
 """Added to a log that starts at time zero, which ROS reads as no stamp."""
 
 
-def convert(dataset: Dataset, bag: Path, *, ids: bool = True, storage: str = "sqlite3") -> None:
+def convert(
+    dataset: Dataset,
+    bag: Path,
+    *,
+    ids: bool = True,
+    storage: str = "sqlite3",
+    overwrite: bool = False,
+) -> None:
     """Write the bag and, if there is a survey, `survey.yaml` inside its folder."""
     log, truth = dataset.log, np.nan_to_num(dataset.truth.path)
     shift = CLOCK_SHIFT if log.odometry[0, 0] == 0.0 else 0.0
@@ -41,7 +48,7 @@ def convert(dataset: Dataset, bag: Path, *, ids: bool = True, storage: str = "sq
     log = replace(
         log, odometry=log.odometry + delay, stamps=log.stamps + shift, sightings=sightings
     )
-    write_bag(bag, log, truth=truth + delay, storage=storage)
+    write_bag(bag, log, truth=truth + delay, storage=storage, overwrite=overwrite)
     if dataset.truth.survey is not None:
         save_map(dataset.truth.survey, bag / "survey.yaml")
 
@@ -51,13 +58,20 @@ def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.convert", description=__doc__)
     parser.add_argument("data", type=Path, help="folder of the public data sets")
     parser.add_argument("name", choices=READERS, metavar="name", help=", ".join(READERS))
-    parser.add_argument("--out", type=Path, required=True, help="the bag's folder, which is new")
+    parser.add_argument("--out", type=Path, required=True, help="the bag's folder")
     parser.add_argument("--no-ids", action="store_true", help="remove the sightings' ids")
     parser.add_argument("--storage", choices=("sqlite3", "mcap"), default="sqlite3")
+    parser.add_argument("--overwrite", action="store_true", help="replace a bag at that path")
     args = parser.parse_args(argv)
     try:
         dataset = READERS[args.name](args.data.expanduser())
-        convert(dataset, args.out.expanduser(), ids=not args.no_ids, storage=args.storage)
+        convert(
+            dataset,
+            args.out.expanduser(),
+            ids=not args.no_ids,
+            storage=args.storage,
+            overwrite=args.overwrite,
+        )
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
