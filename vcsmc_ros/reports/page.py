@@ -3,10 +3,12 @@
 import base64
 import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MARK = '<meta name="generator" content="vcsmc_ros">'
 
@@ -34,7 +36,7 @@ def is_page(path: Path) -> bool:
         return False
 
 
-def _data_address(figure: Figure) -> str:
+def _data_address(figure: "Figure") -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=120, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
