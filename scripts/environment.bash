@@ -131,13 +131,20 @@ build_inputs() {
   find vcsmc_ros launch config -name __pycache__ -prune -o -type f -print | sort
 }
 
+is_ros_sourced() {
+  [[ -n ${ROS_DISTRO:-} ]] && "$python" -c '
+import importlib.util, sys
+found = importlib.util.find_spec("rclpy")
+sys.exit(not found or found.origin.startswith(sys.argv[1]))' "$workspace"
+}
+
 enter_workspace() {
   ros=wheels
-  if [[ -n ${ROS_DISTRO:-} ]] && "$python" -c 'import rclpy' 2>/dev/null; then ros=$ROS_DISTRO; fi
+  if is_ros_sourced; then ros=$ROS_DISTRO; fi
   mkdir -p "$workspace" || refuse "$root is not writable. Clone the repository somewhere that is."
   exec 9>"$workspace/lock"
   flock 9
-  once install_packages "$root $ros ${PYTHON:-} $(cat "$root"/requirements/* | cksum)"
+  once install_packages "$root $ros $(cat "$root"/requirements/* | cksum)"
   prepend PATH "$venv/bin"
   if [[ $ros == wheels ]]; then use_ros_wheels; fi
   once build_package "$(build_inputs | cksum)"

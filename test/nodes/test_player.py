@@ -1,19 +1,27 @@
+import itertools
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import Point, Pose, PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from probe import COMPILING, OWN_TF
+from rclpy.serialization import serialize_message
 from rig import Filter, planar
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
+from scipy.spatial.transform import Rotation
 
 from vcsmc_ros.cli.main import main
 from vcsmc_ros.msg import SightingArray
-from vcsmc_ros.simulation import named_scenario, simulate
-from vcsmc_ros.streams.adapters import seconds
+from vcsmc_ros.nodes import messages
+from vcsmc_ros.simulation import START_TIME, named_scenario, simulate, stream
+from vcsmc_ros.slam.geometry import inverse, transform
+from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, POSE_ARRAY_TYPE, TF_TYPE, seconds
 from vcsmc_ros.streams.bags.writing import write_bag
+from vcsmc_ros.streams.events import Transform
 
 BAGS = Path(__file__).resolve().parents[3] / "shared/data/bags"
 needs_bags = pytest.mark.skipif(not BAGS.is_dir(), reason=f"the recorded bags are not in {BAGS}")
@@ -45,6 +53,34 @@ def assert_live_equals_run(start, probe, bag, folder, rate):
 
 def test_the_live_node_gives_the_trajectory_of_vcsmc_run(start, probe, tmp_path):
     assert_live_equals_run(start, probe, simulated_bag(tmp_path, "mixed", 12.0), tmp_path, 6)
+
+
+def camera_bag(path):
+    """Positions from a camera that is tilted down, on topics that the filter does not expect."""
+    tilt = Rotation.from_euler("y", 0.3) * Rotation.from_quat([-0.5, 0.5, -0.5, 0.5])
+    mount = Transform("base_link", "camera", (0.2, 0.0, 1.0), tuple(tilt.as_quat()))
+    scenario, records = named_scenario("loop"), [("/tf_static", 0, messages.tf_message(0, [mount]))]
+    for tick in itertools.islice(stream(scenario), 300):
+        odometry = messages.odometry_message(tick.time, "odom", "base_link", tick.odometry[1:])
+        records.append(("/wheels", tick.time, odometry))
+        if tick.sightings is not None:
+            seen = transform(inverse(tick.pose), scenario.landmarks)
+            seen = np.pad(seen[np.linalg.norm(seen, axis=1) < 6], ((0, 0), (0, 1)))
+            points = tilt.inv().apply(seen - mount.translation)
+            scan = PoseArray(poses=[Pose(position=Point(x=x, y=y, z=z)) for x, y, z in points])
+            scan.header.stamp, scan.header.frame_id = odometry.header.stamp, "camera"
+            records.append(("/cones", tick.time, scan))
+    types = {"/tf_static": TF_TYPE, "/wheels": ODOMETRY_TYPE, "/cones": POSE_ARRAY_TYPE}
+    store = get_typestore(Stores.ROS2_JAZZY)
+    with Writer(path, version=9) as writer:
+        topics = {name: writer.add_connection(name, types[name], typestore=store) for name in types}
+        for name, time, message in records:
+            writer.write(topics[name], int(max(time, START_TIME) * 1e9), serialize_message(message))
+    return path
+
+
+def test_positions_from_a_tilted_camera_give_the_same(start, probe, tmp_path):
+    assert_live_equals_run(start, probe, camera_bag(tmp_path / "bag"), tmp_path, 6)
 
 
 @needs_bags

@@ -73,6 +73,7 @@ def _check(options: argparse.Namespace) -> None:
 def _run(options: argparse.Namespace, stop: Stop) -> None:
     with ExitStack() as stack:
         stack.enter_context(ros_context([]))
+        print(f"To listen in, set ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}.", flush=True)
         audience, executor = Audience(), SingleThreadedExecutor()
         stack.callback(audience.destroy_node)
         executor.add_node(audience)

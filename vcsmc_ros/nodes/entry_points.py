@@ -1,5 +1,6 @@
 """The executables. Each takes over the signals before its slow imports."""
 
+import gc
 import os
 
 from vcsmc_ros.nodes.stopping import exit_on_signal
@@ -10,9 +11,13 @@ def run_filter() -> None:
     exit_on_signal()
     # Its matrices are small, so a pool of BLAS threads would only cost time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make many objects and no garbage, so collecting would only slow them.
+    gc.disable()
     from vcsmc_ros.nodes.filter_node import FilterNode
     from vcsmc_ros.nodes.process import run_node
 
+    gc.freeze()
+    gc.enable()
     run_node(FilterNode)
 
 

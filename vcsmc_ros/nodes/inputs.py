@@ -5,7 +5,9 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.errors import InputError
@@ -13,6 +15,7 @@ from vcsmc_ros.nodes.process import resolved_name
 from vcsmc_ros.nodes.source import Handler, Source, subscribe
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams import adapters
+from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.topics import sighting_patterns
@@ -46,7 +49,9 @@ class Inputs:
             for latched in (True, False)
         ]
         self._reads_tf = False
-        self.odometry = Source(node, settings.odom_topic, self._odometry_handler, pipeline.tally)
+        self.odometry = Source(
+            node, settings.odom_topic, self._odometry_handler, pipeline.tally, raw=True
+        )
         self.odometry.follow(adapters.ODOMETRY_TYPE)
         self.sightings: dict[str, Source] = {}
         namespace = node.get_namespace().rstrip("/")
@@ -102,7 +107,14 @@ class Inputs:
                 f"{self.odometry.name} has the type {type_name}. Set odom_topic to a topic of "
                 "nav_msgs/Odometry."
             )
-        return lambda message: self._on_events(adapters.convert_odometry(message))
+        return self._odometry
+
+    def _odometry(self, data: bytes) -> None:
+        """Unpacking the whole message, with its two covariances, would cost more than using it."""
+        if odometry := read_odometry(data):
+            self._on_events([odometry])
+        else:
+            self._on_events(adapters.convert_odometry(deserialize_message(data, Odometry)))
 
     def _sightings_handler(self, name: str, type_name: str) -> Handler:
         convert = adapters.sighting_converter(type_name, name, self._settings)

@@ -74,10 +74,12 @@ class _Player:
         for topic in sorted(bag.topics.values(), key=lambda topic: topic.name not in inputs):
             if topic.count and topic.name not in self._static.topics:
                 self._route(topic)
+        if not any(topic.count for topic in bag.topics.values()):
+            raise InputError(f"No messages in {bag.path}. Play another bag.")
         if not self._routes:
             raise InputError(
-                f"Nothing in {bag.path} can be played. It has {describe_topics(bag) or 'no topic'}"
-                ". Source the packages of those types, or play another bag."
+                f"Nothing in {bag.path} can be played. It has {describe_topics(bag)}. Source the "
+                "packages of those types, or play another bag."
             )
         own_clock = "/clock" not in self._routes
         self._clock = node.create_publisher(Clock, "/clock", 1) if own_clock else None
@@ -150,7 +152,7 @@ class _Player:
             name = resolved_name(self._node, target, "The bag")
         except InputError:
             return None
-        if message_type and name not in self._publishers and name != "/parameter_events":
+        if message_type and name not in self._publishers:
             self._publishers[name] = self._node.create_publisher(message_type, target, QUEUE_DEPTH)
         publisher = self._publishers.get(name)
         return publisher if publisher and publisher.msg_type is message_type else None

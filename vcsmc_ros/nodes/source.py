@@ -28,6 +28,7 @@ def subscribe(
     *,
     reliable: bool,
     latched: bool = False,
+    raw: bool = False,
 ) -> Subscription:
     """Subscribe without event handlers, each of which slows every spin."""
     qos = QoSProfile(
@@ -36,7 +37,9 @@ def subscribe(
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(message_type, topic, callback, qos, event_callbacks=events)
+    return node.create_subscription(
+        message_type, topic, callback, qos, event_callbacks=events, raw=raw
+    )
 
 
 class Source:
@@ -47,9 +50,19 @@ class Source:
     """
 
     def __init__(
-        self, node: Node, topic: str, handler_for: Callable[[str], Handler], tally: Tally
+        self,
+        node: Node,
+        topic: str,
+        handler_for: Callable[[str], Handler],
+        tally: Tally,
+        *,
+        raw: bool = False,
     ) -> None:
-        """`handler_for` takes a type's name, and raises `InputError` if that type is no use."""
+        """`handler_for` takes a type's name, and raises `InputError` if that type is no use.
+
+        With `raw`, the handler is given each message's bytes.
+        """
+        self._raw = raw
         self._node, self._topic, self._handler_for, self._tally = node, topic, handler_for, tally
         self.name: str = node.resolve_topic_name(topic)
         self.received = 0
@@ -105,7 +118,7 @@ class Source:
 
         try:
             self._subscription = subscribe(
-                self._node, message_type, self._topic, receive, reliable=reliable
+                self._node, message_type, self._topic, receive, reliable=reliable, raw=self._raw
             )
         except RCLError:
             raise InputError(

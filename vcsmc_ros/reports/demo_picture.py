@@ -57,8 +57,10 @@ def _draw_map(axes: Axes, scene: Scene) -> None:
         if len(poses):
             draw_path(axes, poses, label, colour)
     axes.set_aspect("equal", adjustable="box")
-    axes.scatter(*scene.particles[:, :2].T, s=10, color=GREEN, zorder=5, label="particles")
-    axes.scatter(*scene.landmarks.T, s=14, color=ORANGE, zorder=4, label="landmarks, 95 % regions")
+    x, y, _ = scene.particles.T
+    axes.scatter(x, y, s=10, color=GREEN, zorder=5, label="particles")
+    x, y = scene.landmarks.T
+    axes.scatter(x, y, s=14, color=ORANGE, zorder=4, label="landmarks, 95 % regions")
     axes.add_collection(LineCollection(list(scene.ellipses), colors=ORANGE, linewidths=0.7))
     if len(scene.unsettled):
         rings = LineCollection(list(scene.unsettled), colors=_PURPLE, linewidths=0.4)

@@ -1,0 +1,49 @@
+"""The set-up names what is missing before it downloads anything."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def refusal(tmp_path, **variables):
+    for folder in ("scripts", "requirements"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    environment = os.environ | {"PYTHON": sys.executable, "ROS_DISTRO": ""} | variables
+    command = [tmp_path / "scripts/with-ros", "true"]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert result.returncode == 2
+    (line,) = result.stderr.splitlines()
+    return line
+
+
+@pytest.mark.parametrize("variable", ["CC", "CXX", "PYTHON"])
+def test_a_missing_tool_is_named(tmp_path, variable):
+    assert "absent-tool" in refusal(tmp_path, **{variable: "absent-tool"})
+
+
+def test_an_unsupported_python_is_named(tmp_path):
+    python = tmp_path / "python"
+    python.write_text('#!/bin/sh\n[ "$1" = -V ] && echo Python 3.9.1\n')
+    python.chmod(0o755)
+    assert "Python 3.9.1 is not supported" in refusal(tmp_path, PYTHON=str(python))
+
+
+@pytest.mark.skipif(
+    os.environ.get("VCSMC_WORKSPACE") != str(ROOT / ".workspace"), reason="not under scripts/test"
+)
+def test_with_ros_keeps_the_callers_folder_paths_and_exit_status(tmp_path):
+    kept = ["PYTHONPATH", "LD_LIBRARY_PATH", "AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"]
+    environment = {k: v for k, v in os.environ.items() if k != "VCSMC_WORKSPACE"}
+    environment |= {name: f"{os.environ.get(name, '')}:/first:/second" for name in kept}
+    code = f"import os, vcsmc_ros.msg; print(os.getcwd(), *map(os.getenv, {kept})); exit(7)"
+    command = [ROOT / "scripts/with-ros", "python", "-c", code]
+    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    folder, *paths = result.stdout.split()
+    assert (result.returncode, Path(folder)) == (7, tmp_path.resolve())
+    assert [path.endswith(":/first:/second") for path in paths] == [True] * len(kept)
