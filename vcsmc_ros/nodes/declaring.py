@@ -29,7 +29,8 @@ def declare(node: Node, values: Mapping[str, Any], *groups: type, read_only: boo
 
 def current_values(node: Node) -> dict[str, Any]:
     """Return all of a node's parameters by name."""
-    return {name: entry.value for name, entry in node.get_parameters_by_prefix("").items()}
+    entries: Mapping[str, Any] = node.get_parameters_by_prefix("")
+    return {name: entry.value for name, entry in entries.items()}
 
 
 def _descriptor(parameter: Parameter, read_only: bool) -> ParameterDescriptor:
