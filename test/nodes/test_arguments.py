@@ -38,3 +38,9 @@ def test_a_file_for_another_robot_is_not_used_and_is_warned_of(tmp_path):
 def test_a_flag_without_a_value_is_refused():
     with pytest.raises(InputError, match="--params-file"):
         NodeArguments.split(["--ros-args", "--params-file"])
+
+
+def test_a_file_without_any_section_is_refused(tmp_path):
+    (tmp_path / "a.yaml").write_text("num_particles: 5\n")
+    with pytest.raises(InputError, match="ros__parameters"):
+        NodeArguments.split(["--params-file", str(tmp_path / "a.yaml")]).values("vcsmc_filter", "/")

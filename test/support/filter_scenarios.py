@@ -15,6 +15,7 @@ from lifecycle_msgs.msg import State
 from nav_msgs.msg import Path
 from probe import qos
 from rcl_interfaces.srv import DescribeParameters
+from rclpy.serialization import serialize_message
 from rig import DEFAULTS, Filter, Rig, planar
 from sensor_msgs.msg import Range
 from std_msgs.msg import String
@@ -350,6 +351,17 @@ class Faults(Scenarios):
         _, values = rig.diagnostic()
         assert sum(int(count) for key, count in values.items() if key.startswith("dropped")) == 9
 
+    def test_messages_that_are_not_of_their_type_are_counted(self):
+        rig = self.rig().connect()
+        scan = serialize_message(messages.sighting_array(1.0, "sensor", [SIGHTING]))
+        odometry = serialize_message(rig.odometry_message(rig.tick))
+        rig.sightings.publish(scan[:-16])
+        rig.odometry.publish(odometry[:100])
+        assert rig.count("dropped undecodable", 2) == 2
+        rig.sightings.publish(scan.replace(b"sensor", b"se\xffsor"))
+        rig.drive(2)
+        assert rig.error() < NEAR
+
     def test_input_faster_than_the_filter_is_dropped_and_counted(self):
         rig = self.rig(num_particles=200).connect()
         rig.drive(1)
@@ -458,6 +470,7 @@ class Control(Scenarios):
             answer = rig.filter.call(LoadModel, "load_model", path=str(path))
             assert not answer.success and str(path) in answer.message
         assert str(corrupt) in rig.filter.set(map_file=str(corrupt)).reason
+        assert rig.filter.set(map_file="").successful
         assert (rig.filter.get("model"), rig.filter.get("map_file")) == (str(good), "")
         assert set(self.saved_map(rig).ids) == before
 

@@ -128,7 +128,11 @@ class FilterNode(LifecycleNode):
             check_topics(self, settings.streams)
             if self._pipeline:
                 _refuse_fixed(current, changes)
-                _apply(self._pipeline, settings.streams, set(changes))
+                # A model may have been refitted under its old name. Reloading a map would restart.
+                new_map = settings.streams.map_file != current["map_file"]
+                _apply(
+                    self._pipeline, settings.streams, new_model="model" in changes, new_map=new_map
+                )
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
@@ -179,10 +183,10 @@ def _refuse_fixed(current: dict[str, Any], changes: dict[str, Any]) -> None:
             )
 
 
-def _apply(pipeline: Pipeline, streams: StreamSettings, names: set[str]) -> None:
+def _apply(pipeline: Pipeline, streams: StreamSettings, *, new_model: bool, new_map: bool) -> None:
     """Change the model or the map, or neither if either is refused."""
-    model = load_model(streams.model) if "model" in names else None
-    if "map_file" in names:
+    model = load_model(streams.model) if new_model else None
+    if new_map:
         pipeline.set_map(load_map(streams.map_file) if streams.map_file else None)
     if model:
         pipeline.set_model(model)

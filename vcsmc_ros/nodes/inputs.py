@@ -5,18 +5,17 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes.process import resolved_name
-from vcsmc_ros.nodes.source import Handler, Source, subscribe
+from vcsmc_ros.nodes.source import Handler, Source, subscribe, unpacking
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams import adapters
 from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
-from vcsmc_ros.streams.events import Event
+from vcsmc_ros.streams.events import Converter, Event
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.topics import sighting_patterns
 
@@ -31,7 +30,7 @@ def check_topics(node: Node, settings: StreamSettings) -> None:
 
 
 class Inputs:
-    """Turns messages into events. `on_sightings` also gets the message that they came in."""
+    """Turns messages into events. `on_stamp` is first given the stamp of each of sightings."""
 
     def __init__(
         self,
@@ -39,19 +38,16 @@ class Inputs:
         pipeline: Pipeline,
         settings: StreamSettings,
         on_events: Callable[[list[Event]], None],
-        on_sightings: Callable[[list[Event], Any], None],
+        on_stamp: Callable[[Any], None],
     ) -> None:
         self._node, self._pipeline, self._settings = node, pipeline, settings
-        self._on_events, self._on_sightings = on_events, on_sightings
+        self._on_events, self._on_stamp = on_events, on_stamp
         # Bag players and bridges sometimes publish /tf_static without latching it.
         self._mounts = [
-            subscribe(node, TFMessage, "/tf_static", self._mount, reliable=latched, latched=latched)
-            for latched in (True, False)
+            self._listen_for_mounts("/tf_static", latched=kind) for kind in (True, False)
         ]
         self._reads_tf = False
-        self.odometry = Source(
-            node, settings.odom_topic, self._odometry_handler, pipeline.tally, raw=True
-        )
+        self.odometry = Source(node, settings.odom_topic, self._odometry_handler, pipeline.tally)
         self.odometry.follow(adapters.ODOMETRY_TYPE)
         self.sightings: dict[str, Source] = {}
         namespace = node.get_namespace().rstrip("/")
@@ -82,7 +78,7 @@ class Inputs:
         # A robot's /tf is busy, so it is read only if a mount is missing from /tf_static.
         if self._pipeline.unknown_frames and not self._reads_tf:
             self._reads_tf = True
-            self._mounts.append(subscribe(self._node, TFMessage, _TF, self._mount, reliable=False))
+            self._mounts.append(self._listen_for_mounts(_TF, latched=False))
 
     def close(self) -> None:
         """Stop listening."""
@@ -98,8 +94,12 @@ class Inputs:
             self.sightings[name] = Source(self._node, topic, handler_for, self._pipeline.tally)
             self.sightings[name].follow(expected_type)
 
-    def _mount(self, message: TFMessage) -> None:
-        self._on_events(adapters.convert_transforms(message))
+    def _listen_for_mounts(self, topic: str, *, latched: bool) -> Subscription:
+        handler = self._handler(topic, adapters.TF_TYPE, adapters.convert_transforms)
+        return subscribe(self._node, TFMessage, topic, handler, reliable=latched, latched=latched)
+
+    def _handler(self, topic: str, type_name: str, convert: Converter) -> Handler:
+        return unpacking(topic, type_name, convert, self._on_events, self._pipeline.tally)
 
     def _odometry_handler(self, type_name: str) -> Handler:
         if type_name != adapters.ODOMETRY_TYPE:
@@ -107,15 +107,23 @@ class Inputs:
                 f"{self.odometry.name} has the type {type_name}. Set odom_topic to a topic of "
                 "nav_msgs/Odometry."
             )
-        return self._odometry
+        handle_whole = self._handler(self.odometry.name, type_name, adapters.convert_odometry)
 
-    def _odometry(self, data: bytes) -> None:
-        """Unpacking the whole message, with its two covariances, would cost more than using it."""
-        if odometry := read_odometry(data):
-            self._on_events([odometry])
-        else:
-            self._on_events(adapters.convert_odometry(deserialize_message(data, Odometry)))
+        def handle(data: bytes) -> None:
+            # Unpacking the whole message, with its two covariances, costs more than using it.
+            if odometry := read_odometry(data):
+                self._on_events([odometry])
+            else:
+                handle_whole(data)
 
-    def _sightings_handler(self, name: str, type_name: str) -> Handler:
-        convert = adapters.sighting_converter(type_name, name, self._settings)
-        return lambda message: self._on_sightings(convert(message), message)
+        return handle
+
+    def _sightings_handler(self, topic: str, type_name: str) -> Handler:
+        convert = adapters.sighting_converter(type_name, topic, self._settings)
+
+        def read(message: Any) -> list[Event]:
+            if header := getattr(message, "header", None):
+                self._on_stamp(header.stamp)
+            return convert(message)
+
+        return self._handler(topic, type_name, read)

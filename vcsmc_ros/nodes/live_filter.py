@@ -4,16 +4,16 @@ import time
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 
+from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes import cdr
 from vcsmc_ros.nodes.chores import Chores
 from vcsmc_ros.nodes.health import Health
 from vcsmc_ros.nodes.inputs import Inputs
 from vcsmc_ros.nodes.outputs import Outputs
-from vcsmc_ros.nodes.source import Source
+from vcsmc_ros.nodes.source import Handler, Source, unpacking
 from vcsmc_ros.parameters.nodes import NodeSettings
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.adapters import seconds, yaw_of
@@ -37,9 +37,9 @@ class LiveFilter:
         self._arrivals: dict[float, tuple[int, float]] = {}
         """By a scan's stamp in seconds: its exact stamp, which a float rounds, and when it came."""
         self._outputs = Outputs(node, pipeline, settings, self._frame)
-        self._initial_pose = Source(node, "initialpose", lambda _: self._place, pipeline.tally)
+        self._initial_pose = Source(node, "initialpose", self._pose_handler, pipeline.tally)
         self._initial_pose.follow(_POSE_TYPE)
-        self._inputs = Inputs(node, pipeline, streams, self._feed, self._feed_sightings)
+        self._inputs = Inputs(node, pipeline, streams, self._feed, self._note_arrival)
         self._health = Health(node, pipeline, self._inputs, settings.input_timeout)
         self._chores = Chores(node, 1 / max(settings.publish_rate, settings.display_rate))
         self._chores.every(1 / settings.publish_rate, self._outputs.keep_fresh)
@@ -53,13 +53,10 @@ class LiveFilter:
         for part in (self._chores, self._inputs, self._initial_pose, self._health, self._outputs):
             part.close()
 
-    def _feed_sightings(self, events: list[Event], message: Any) -> None:
-        if header := getattr(message, "header", None):
-            if len(self._arrivals) >= _MOST_ARRIVALS:
-                del self._arrivals[next(iter(self._arrivals))]
-            exact = header.stamp.sec * 10**9 + header.stamp.nanosec
-            self._arrivals[seconds(header.stamp)] = (exact, time.monotonic())
-        self._feed(events)
+    def _note_arrival(self, stamp: Any) -> None:
+        if len(self._arrivals) >= _MOST_ARRIVALS:
+            del self._arrivals[next(iter(self._arrivals))]
+        self._arrivals[seconds(stamp)] = (stamp.sec * 10**9 + stamp.nanosec, time.monotonic())
 
     def _feed(self, events: list[Event]) -> None:
         estimates = [estimate for event in events for estimate in self._pipeline.add(event)]
@@ -75,6 +72,12 @@ class LiveFilter:
         self._outputs.publish_estimate(estimate, stamp)
         self._health.note_latency(time.monotonic() - arrived)
 
+    def _pose_handler(self, type_name: str) -> Handler:
+        if type_name != _POSE_TYPE:
+            explanation = f"initialpose has the type {type_name}. Publish {_POSE_TYPE}."
+            return lambda _: self._pipeline.tally.drop("invalid_initial_pose", explanation)
+        return unpacking("initialpose", type_name, lambda m: m, self._place, self._pipeline.tally)
+
     def _place(self, message: Any) -> None:
         try:
             self._pipeline.set_pose(*self._belief_in(message))
@@ -84,9 +87,7 @@ class LiveFilter:
             self._logger.info("Took the pose from initialpose.")
             self._outputs.publish_current()
 
-    def _belief_in(self, message: Any) -> tuple[np.ndarray, np.ndarray]:
-        if not isinstance(message, PoseWithCovarianceStamped):
-            raise InputError(f"initialpose has the wrong type. Publish {_POSE_TYPE}.")
+    def _belief_in(self, message: Any) -> tuple[Floats, Floats]:
         if message.header.frame_id.lstrip("/") not in ("", self._frame):
             raise InputError(
                 f"initialpose is in the frame {message.header.frame_id!r}. Give it in "

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
 from vcsmc_ros.errors import InputError
@@ -14,10 +15,13 @@ from vcsmc_ros.nodes.message_types import message_class
 from vcsmc_ros.nodes.process import RCLError
 from vcsmc_ros.streams.tally import Tally
 
+T = TypeVar("T")
+
 QUEUE_DEPTH = 400
 """Messages that wait for the filter on each topic. Beyond that, the oldest are lost."""
 
-Handler = Callable[[Any], None]
+Handler = Callable[[bytes], None]
+"""Takes a serialised message. rclpy would end the process on one that it cannot unpack."""
 
 
 def subscribe(
@@ -28,9 +32,8 @@ def subscribe(
     *,
     reliable: bool,
     latched: bool = False,
-    raw: bool = False,
 ) -> Subscription:
-    """Subscribe without event handlers, each of which slows every spin."""
+    """Subscribe to bytes, and without event handlers, each of which slows every spin."""
     qos = QoSProfile(
         depth=QUEUE_DEPTH,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
@@ -38,8 +41,29 @@ def subscribe(
     )
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
     return node.create_subscription(
-        message_type, topic, callback, qos, event_callbacks=events, raw=raw
+        message_type, topic, callback, qos, event_callbacks=events, raw=True
     )
+
+
+def unpacking(
+    topic: str, type_name: str, read: Callable[[Any], T], use: Callable[[T], None], tally: Tally
+) -> Handler:
+    """Return a handler that counts a message whose bytes or fields are not its type's."""
+    message_type = message_class(type_name)
+
+    def handle(data: bytes) -> None:
+        try:
+            content = read(deserialize_message(data, message_type))
+        except (RuntimeError, ValueError, AttributeError, TypeError, MemoryError, SystemError):
+            tally.drop(
+                "undecodable",
+                f"A message on {topic} is not a {type_name} as it is known here. Build the "
+                "publisher and this node against the same release of that type.",
+            )
+        else:
+            use(content)
+
+    return handle
 
 
 class Source:
@@ -50,19 +74,9 @@ class Source:
     """
 
     def __init__(
-        self,
-        node: Node,
-        topic: str,
-        handler_for: Callable[[str], Handler],
-        tally: Tally,
-        *,
-        raw: bool = False,
+        self, node: Node, topic: str, handler_for: Callable[[str], Handler], tally: Tally
     ) -> None:
-        """`handler_for` takes a type's name, and raises `InputError` if that type is no use.
-
-        With `raw`, the handler is given each message's bytes.
-        """
-        self._raw = raw
+        """`handler_for` takes a type's name, and raises `InputError` if that type is no use."""
         self._node, self._topic, self._handler_for, self._tally = node, topic, handler_for, tally
         self.name: str = node.resolve_topic_name(topic)
         self.received = 0
@@ -112,13 +126,13 @@ class Source:
             )
         self.close()
 
-        def receive(message: Any, info: dict[str, Any]) -> None:
+        def receive(data: bytes, info: dict[str, Any]) -> None:
             self._count(info.get("publication_sequence_number") or 0)
-            handler(message)
+            handler(data)
 
         try:
             self._subscription = subscribe(
-                self._node, message_type, self._topic, receive, reliable=reliable, raw=self._raw
+                self._node, message_type, self._topic, receive, reliable=reliable
             )
         except RCLError:
             raise InputError(

@@ -34,7 +34,7 @@ def read_parameter_file(
     own = [(name, values) for name, values in sections if _matches(name, full_name)]
     if not own:
         found = ", ".join(name for name, _ in sections) or "none"
-        raise NoSectionError(
+        raise (NoSectionError if sections else InputError)(
             f"The {_WHAT} {path} has no section for {full_name} (it has: {found}). "
             f"Put the values under `/**/{node}:` and then `{_SECTION}:`."
         )
