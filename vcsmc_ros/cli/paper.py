@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
     experiments = parser.add_subparsers(dest="experiment", metavar="EXPERIMENT", required=True)
 
     doors = experiments.add_parser("three-doors", help="uncertain association, solved exactly")
-    _add_shared_options(doors, steps=400, runs=20_000)
+    _add_shared_options(doors, steps=300, runs=20_000)
     doors.add_argument(
         "--observations",
         metavar="Z1,Z2,Z3",
@@ -41,7 +41,7 @@ def add_parser(subparsers: Any) -> None:
     doors.set_defaults(handler=_three_doors)
 
     planar = experiments.add_parser("planar", help="nonlinear motion, with a reference filter")
-    _add_shared_options(planar, steps=300, runs=2000)
+    _add_shared_options(planar, steps=200, runs=2000)
     planar.add_argument(
         "--sensor",
         choices=("position", "range"),

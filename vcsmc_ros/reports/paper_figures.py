@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from torch import Tensor
 
 from vcsmc_ros.reports.plots import BLUE, GREEN, GREY, ORANGE, panels
@@ -67,8 +68,20 @@ def _draw_scores(axes: Axes, comparison: Comparison, name: str, label: str) -> N
         boxes["boxes"][0].set_label(METHODS[method])
     axes.set_xticks(range(len(PARTICLE_COUNTS)), [f"{n} particles" for n in PARTICLE_COUNTS])
     values = torch.cat([s[name] for group in comparison.scores.values() for s in group.values()])
-    axes.set(ylabel=label, yscale="log" if values.max() > 10 * values.min() else "linear")
+    axes.set_ylabel(label)
+    if values.max() > 10 * values.min():
+        axes.set_yscale("log")
+        axes.yaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)),
+            major_formatter="{x:g}",
+            minor_formatter=NullFormatter(),
+        )
     axes.legend()
+
+
+def _legend_above(figure: Figure, axes: Axes) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper center", ncol=4, frameon=False)
+    figure.suptitle(" ")  # Leaves room for the legend.
 
 
 def _draw_level(axes: Axes, level: float, label: str, colour: str = "black") -> None:
@@ -76,17 +89,23 @@ def _draw_level(axes: Axes, level: float, label: str, colour: str = "black") -> 
 
 
 def _training(comparison: Comparison, level: float, label: str) -> Figure:
-    figure, (axes,) = panels(1, 1, 3.0)
-    for method, history in comparison.histories.items():
-        bounds = np.array(history.bounds)
+    figure, (left, right) = panels(1, 2, 3.5)
+    for method, curve in comparison.curves.items():
+        bounds, colour = curve.objective, _COLOURS[method]
         recent = [bounds[max(0, k - _SMOOTHING_STEPS) : k] for k in range(1, len(bounds) + 1)]
-        axes.plot(bounds, color=_COLOURS[method], alpha=0.2, linewidth=0.6)
-        axes.plot(list(map(np.mean, recent)), color=_COLOURS[method], label=METHODS[method])
-    bootstrap = comparison.scores[max(PARTICLE_COUNTS)]["bootstrap"]["log_evidence"]
-    _draw_level(axes, float(bootstrap.mean()), METHODS["bootstrap"], _COLOURS["bootstrap"])
-    _draw_level(axes, level, label)
-    axes.set(xlabel="gradient step", ylabel=f"log Ẑ, mean of {_SMOOTHING_STEPS} steps")
-    axes.legend(ncol=4, loc="lower right")
+        left.plot(bounds, color=colour, alpha=0.2, linewidth=0.6)
+        left.plot(list(map(np.mean, recent)), color=colour)
+        right.plot(
+            *zip(*curve.checks.items(), strict=True), ".-", color=colour, label=METHODS[method]
+        )
+    for axes, count in ((left, max(PARTICLE_COUNTS)), (right, min(PARTICLE_COUNTS))):
+        bootstrap = comparison.scores[count]["bootstrap"]["log_evidence"]
+        _draw_level(axes, float(bootstrap.mean()), METHODS["bootstrap"], _COLOURS["bootstrap"])
+        _draw_level(axes, level, label)
+        axes.set(xlabel="gradient step", ylabel=f"log Ẑ, {count} particles")
+    left.set_title(f"The objective, and its mean over {_SMOOTHING_STEPS} steps", fontsize=10)
+    right.set_title("The bound, on runs apart from training", fontsize=10)
+    _legend_above(figure, right)
     return figure
 
 
@@ -98,8 +117,7 @@ def _beliefs(result: ThreeDoorsResult) -> Figure:
         _draw_belief(axes, belief.particles[t, 0], belief.log_weights[t, 0], result.exact[t])
         axes.set_title(f"{METHODS[method]}, step {t + 1}", fontsize=10)
     grid[0].set_ylim(0.0, 2.0)
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="upper center", ncol=4, frameon=False)
-    figure.suptitle(" ")  # Leaves room for the legend.
+    _legend_above(figure, grid[0])
     figure.supxlabel(
         f"position; bars: {HISTOGRAM_PARTICLES} weighted particles; lines: the exact density",
         fontsize=10,

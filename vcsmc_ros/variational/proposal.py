@@ -60,7 +60,10 @@ class CopulaProposal(nn.Module):
         if t == 0:  # All particles share the prior.
             mean, stddev = (values.reshape(-1, self._layout.size)[0] for values in (mean, stddev))
         features = (mean - self.centres[t]) / self.spreads[t]
-        cholesky = self._dependence.cholesky(self.copulas[t](features), self._layout)
+        theta = self.copulas[t](features)
+        if theta.shape[-1] == 0:  # One identity matrix serves all particles.
+            theta = theta.new_zeros(0)
+        cholesky = self._dependence.cholesky(theta, self._layout)
         return CopulaDistribution(cholesky, self._place(self.marginals[t](features), mean, stddev))
 
     def _place(self, eta: Tensor, mean: Tensor, stddev: Tensor) -> Marginals:

@@ -23,6 +23,8 @@ Scores = dict[str, Tensor]
 """Each measure's name, and its value in each run."""
 
 _PHASE_STEPS = 25
+_MOST_CHECKS = 40
+_CHECK_RUNS = 2000
 _PARTICLES_AT_ONCE = 25_000
 _TRAINING_SHARE = 0.7  # Of the progress bar.
 
@@ -39,13 +41,23 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """The course of one training."""
+
+    objective: list[float]
+    """At each gradient step."""
+    checks: dict[int, float]
+    """The bound with the fewest particles, over many runs, at some of the steps."""
+
+
+@dataclass(frozen=True)
 class Comparison:
     """Three filters for one sequence of observations, and their scores."""
 
     model: StateSpaceModel
     observations: Tensor
     proposals: dict[str, CopulaProposal]
-    histories: dict[str, History]
+    curves: dict[str, Curve]
     scores: dict[int, dict[str, Scores]]
     """By particle count, then by method."""
 
@@ -79,7 +91,7 @@ def compare(
         proposal = CopulaProposal(model, observations, components=components, dependence=dependence)
         report = _stage(progress, f"training {METHODS[method]}", index, 2, 0.0, _TRAINING_SHARE)
         comparison.proposals[method] = proposal
-        comparison.histories[method] = _train(model, observations, proposal, settings, report)
+        comparison.curves[method] = _train(comparison, method, settings, report)
     for index, method in enumerate(METHODS):
         report = _stage(progress, f"running {METHODS[method]}", index, 3, _TRAINING_SHARE, 1.0)
         done = 0
@@ -100,25 +112,37 @@ def root_mean_square(errors: Tensor) -> Tensor:
 
 
 def _train(
-    model: StateSpaceModel,
-    observations: Tensor,
-    proposal: CopulaProposal,
-    settings: Settings,
-    report: Callable[[float], None],
-) -> History:
+    comparison: Comparison, method: str, settings: Settings, report: Callable[[float], None]
+) -> Curve:
+    checks: dict[int, float] = {}
+
+    def check(step: int) -> None:
+        with torch.random.fork_rng(devices=[]):  # The same noise each time shows small changes.
+            torch.manual_seed(settings.seed + 1)
+            runs = comparison.filter(method, min(PARTICLE_COUNTS), _CHECK_RUNS)
+        checks[step] = float(runs.log_evidence.mean())
+
+    def after_step(history: History) -> None:
+        step = len(history.bounds)
+        if step % max(_PHASE_STEPS, settings.steps // _MOST_CHECKS) == 0:
+            check(step)
+        report(step / settings.steps)
+
     # As in the paper, the number of steps is fixed. The gains that matter here are smaller than
-    # the noise of the training curve, so the convergence test would stop too soon.
+    # the noise of the objective, so the convergence test would stop too soon.
     options = TrainingOptions(
         max_steps=settings.steps, max_phase_steps=_PHASE_STEPS, tolerance=-math.inf
     )
-    return train(
-        model,
-        observations,
-        proposal,
+    check(0)
+    history = train(
+        comparison.model,
+        comparison.observations,
+        comparison.proposals[method],
         options,
         estimator=settings.estimator,
-        callback=lambda history: report(len(history.bounds) / settings.steps),
+        callback=after_step,
     )
+    return Curve(history.bounds, checks)
 
 
 def _stage(
