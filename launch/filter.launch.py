@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_prefix, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import evaluate_condition_expression
@@ -92,6 +92,8 @@ def _nodes(context: LaunchContext) -> list[Action]:
             )
         )
     if is_set("rviz"):
+        # Were RViz found missing only when its turn came, launch would leave the others running.
+        get_package_prefix("rviz2")
         configuration = Path(get_package_share_directory(PACKAGE)) / "config/filter.rviz"
         actions.append(
             Node(

@@ -1,5 +1,7 @@
 """Runs each launch_testing file here under `launch_test`, which takes them one by one too."""
 
+import os
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -18,3 +20,14 @@ import pytest
 def test_under_launch_testing(file, tmp_path):
     command = "import sys; from launch_testing.launch_test import main; sys.exit(main())"
     assert subprocess.run([sys.executable, "-c", command, file], cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
+@pytest.mark.skipif(bool(shutil.which("rviz2")), reason="RViz is installed")
+def test_nothing_is_started_when_rviz_is_missing():
+    command = ["ros2", "launch", "vcsmc_ros", "filter.launch.py", "rviz:=true"]
+    local = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    result = subprocess.run(command, capture_output=True, text=True, env=local, timeout=120)
+    assert result.returncode != 0
+    assert "rviz2" in result.stdout + result.stderr
+    assert "process started" not in result.stdout
