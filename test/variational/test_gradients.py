@@ -53,7 +53,7 @@ def test_lookahead_moves_the_proposal_from_the_filters_mean_to_the_smoothers(bea
     assert (filtered[0] - smoothed[0]).abs().min() > 0.2
     proposal = CopulaProposal(beacon, beacon.observations, hidden=0)
     options = TrainingOptions(max_steps=100, max_phase_steps=5, learning_rate=0.06)
-    estimator = PathGradient(num_particles=30, lookahead=lookahead)
+    estimator = PathGradient(num_particles=40, num_runs=40, lookahead=lookahead)
     train(beacon, beacon.observations, proposal, options, estimator=estimator)
     mean = proposal(0, beacon.prior()).rsample(torch.zeros(2).double())
     torch.testing.assert_close(mean, (smoothed if lookahead else filtered)[0], atol=0.07, rtol=0)
