@@ -29,7 +29,7 @@ class Linearised(NamedTuple):
     jacobian: Tensor  # (B, N, L, 2, D)
     cross: Tensor  # (B, N, L, 2, D): the Jacobian times the covariance
     spread: Tensor  # (B, N, L, 2, 2), with `UNMEASURED_VARIANCE` in a row that was not measured
-    noise: Tensor  # (B, 1, 1, 2, 2)
+    noise: Tensor  # (B, N, L, 2, 2)
 
 
 def _left(vectors: Tensor) -> Tensor:
@@ -44,7 +44,9 @@ def _turn(vectors: Tensor, angle: Tensor) -> Tensor:
 def _rotation(yaw: Tensor) -> Tensor:
     """Return (..., 3, 3) matrices that turn a change of pose."""
     cos, sin, zero = yaw.cos(), yaw.sin(), torch.zeros_like(yaw)
-    return torch.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], -1).unflatten(-1, (3, 3))
+    return torch.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], -1).unflatten(
+        -1, (3, 3)
+    )
 
 
 def _sheared(cov: Tensor, shear: Tensor) -> Tensor:
@@ -65,12 +67,16 @@ def predict(belief: Belief, w: Windows, t: int) -> tuple[Belief, Tensor]:
     change = pad(by_terms, (DISTANCE_SCALE, rest + 3 - HEAD, 0, rest))
     change = change + pad(_left(move[..., :2])[..., None], (YAW, rest, 0, rest + 1))
     transition = change + torch.eye(rest + 3, dtype=mean.dtype)
-    noise = (1 - w.robot[:, 5, None, None, None]) * rotation @ w.motion_cov[:, None, t] @ rotation.mT
+    noise = rotation @ w.motion_cov[:, None, t] @ rotation.mT
     room = (w.uncertainty[:, None] ** 2 - cov.diagonal(dim1=-2, dim2=-1)[..., :HEAD]).clamp(min=0)
-    drift = torch.diag_embed(pad(w.drift[:, t, None, None] * room[..., LAG:], (LAG, rest + 3 - HEAD)))
+    drift = torch.diag_embed(
+        pad(w.drift[:, t, None, None] * room[..., LAG:], (LAG, rest + 3 - HEAD))
+    )
     cov = transition @ cov @ transition.mT + pad(noise, (0, rest, 0, rest)) + drift
     mean = mean + pad(move, (0, rest))
-    return Belief(mean, cov), _rotation(mean[..., YAW] - w.delta[:, None, t, 2]) @ w.motion_root[:, None, t]
+    return Belief(mean, cov), _rotation(mean[..., YAW] - w.delta[:, None, t, 2]) @ w.motion_root[
+        :, None, t
+    ]
 
 
 def displace(belief: Belief, shift: Tensor) -> Belief:
@@ -94,18 +100,22 @@ def linearise(belief: Belief, w: Windows, t: int, g: int) -> Linearised:
 
     obliquity = 1 - measured[..., 1].cos()
     scale = (w.robot[:, None, 0] + mean[..., RANGE_SCALE]).clamp(min=0.05)[..., None]
-    depth = (1 - (w.robot[:, None, 1] + mean[..., RANGE_DEPTH])[..., None] * obliquity).clamp(min=0.05)
+    depth = (1 - (w.robot[:, None, 1] + mean[..., RANGE_DEPTH])[..., None] * obliquity).clamp(
+        min=0.05
+    )
     range_error = measured[..., 0] - scale * depth * distance - w.robot[:, None, None, 2]
     bearing_error = torch.remainder(measured[..., 1] - bearing + math.pi, math.tau) - math.pi
 
     along = offsets / distance[..., None]
-    by_point = torch.stack([(scale * depth)[..., None] * along, _left(along) / distance[..., None]], -2)
-    by_lag = -velocity - twist[..., 2:] * _left(arm)
+    by_point = torch.stack(
+        [(scale * depth)[..., None] * along, _left(along) / distance[..., None]], -2
+    )
+    by_lag = -_turn(twist[..., :2], yaw) - twist[..., 2:] * _left(arm)
     by_yaw_and_lag = -by_point @ torch.stack([_left(lever), by_lag], -1)[:, :, None]
     turning = torch.stack([-torch.ones_like(twist[..., 2]), twist[..., 2]], -1)[:, :, None, None]
     by_scales = torch.stack([depth * distance, -scale * distance * obliquity], -1)[..., None, :]
     own = torch.eye(distance.shape[-1], dtype=mean.dtype)[:, None, :, None]
-    jacobian = present[..., None] * torch.cat(
+    jacobian = torch.cat(
         [
             -by_point,
             by_yaw_and_lag + pad(turning, (0, 0, 1, 0)),
@@ -116,12 +126,16 @@ def linearise(belief: Belief, w: Windows, t: int, g: int) -> Linearised:
     )
     cross = (jacobian.flatten(2, 3) @ belief.cov).view_as(jacobian)
     spread = (cross[..., :, None, :] * jacobian[..., None, :, :]).sum(-1)
+    across = spread[..., 1, 1].clamp(max=1.0)
+    second_order = [0.5 * (across * distance) ** 2, across * spread[..., 0, 0] / distance**2]
+    noise = w.variance[:, None, None, t, g] + torch.stack(second_order, -1)
+    rows = present[..., None]
     return Linearised(
         error=present * torch.stack([range_error, bearing_error], -1),
-        jacobian=jacobian,
-        cross=cross,
-        spread=spread + torch.diag_embed((1 - present) * UNMEASURED_VARIANCE),
-        noise=torch.diag_embed(present * w.variance[:, None, None, t, g]),
+        jacobian=rows * jacobian,
+        cross=rows * cross,
+        spread=rows * spread * rows.mT + torch.diag_embed((1 - present) * UNMEASURED_VARIANCE),
+        noise=torch.diag_embed(present * noise),
     )
 
 
@@ -146,4 +160,6 @@ def correct(belief: Belief, error: Tensor, cross: Tensor, innovation: Tensor) ->
 
     middle = shift[..., YAW:HEAD]
     shear = as_state(_left(points), torch.zeros_like(middle))
-    return Belief(belief.mean + as_state(points, middle), _sheared(belief.cov - gain @ cross, shear))
+    return Belief(
+        belief.mean + as_state(points, middle), _sheared(belief.cov - gain @ cross, shear)
+    )

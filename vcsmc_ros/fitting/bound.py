@@ -49,7 +49,14 @@ def sweep_windows(proposal: Proposal, w: Windows, noise: Noise, resample_thresho
 
     steps, _, particles = noise.branch.shape
     start = tuple(v[:, None].expand(-1, particles, *v.shape[1:]) for v in (w.mean, w.cov))
-    return sweep(step, start, steps, uniforms=noise.resampling, resample_threshold=resample_threshold)
+    return sweep(
+        step,
+        start,
+        steps,
+        uniforms=noise.resampling,
+        resample_threshold=resample_threshold,
+        resampling_gradient=True,
+    )
 
 
 def _observe(
@@ -69,5 +76,11 @@ def _observe(
     matched = (choice < odds.shape[-1]).to(used.dtype)
     choice = choice.clamp(max=odds.shape[-1] - 1)
     cross = pick(linear.cross, choice // 2) * matched[..., None, None]
-    belief = correct(belief, pick(linear.error, choice // 2), cross, pick(innovations.flatten(2, 3), choice))
-    return belief, used.scatter_add(-1, choice[..., None] // 2, matched[..., None]).clamp(max=1), likelihood
+    belief = correct(
+        belief, pick(linear.error, choice // 2), cross, pick(innovations.flatten(2, 3), choice)
+    )
+    return (
+        belief,
+        used.scatter_add(-1, choice[..., None] // 2, matched[..., None]).clamp(max=1),
+        likelihood,
+    )

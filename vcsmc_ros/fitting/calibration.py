@@ -7,18 +7,19 @@ estimate the Fisher information (Berndt, Hall, Hall and Hausman 1974).
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.fitting.coordinates import from_vector, to_vector
-from vcsmc_ros.fitting.excerpts import STRETCHES, held_out, stretch_of_scans
+from vcsmc_ros.fitting.excerpts import STRETCHES, counted_scans, stretch_of_scans
 from vcsmc_ros.fitting.likelihood import evaluate
 from vcsmc_ros.fitting.ranks import Ranks
 from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.slam.robot import TERMS, RobotModel
 
-_LENGTHS = (0.1, 0.3, 0.6, 1.0, 2.0, 4.0)
+_LENGTHS = (0.05, 0.2, 0.5, 1.2, 3.0)
 """Multiples of the scoring step that are tried."""
 _CONVERGED = 0.5
 """Gain in log posterior below which the ascent stops."""
@@ -52,16 +53,16 @@ class Calibrator:
         self, start: RobotModel, iterations: int, progress: Callable[[float], None]
     ) -> Calibration:
         """Ascend from `start`."""
-        counted = sum(int(np.diff(log.starts)[~held_out(log)].sum()) for log in self.logs)
+        counted = sum(int(np.diff(log.starts)[counted_scans(log)].sum()) for log in self.logs)
         sightings = max(sum(self.ranks.gather(counted)), 1)
         point = to_vector(start, self.names)
         likelihood = self._likelihoods(start, point[None])[0]
         curve, widths = [likelihood / sightings], np.full(len(point), _DIFFERENCES[1])
         for iteration in range(iterations):
-            gradient, information, scatter = self._scores(start, point, widths)
+            gradient, whole, information, scatter = self._scores(start, point, widths)
             precision = information + np.eye(len(point))
             widths = np.clip(np.diag(precision) ** -0.5, *_DIFFERENCES)
-            candidates = point + np.outer(_LENGTHS, np.linalg.solve(precision, gradient - point))
+            candidates = point + _steps(precision, gradient - point, whole - point, self.names)
             likelihoods = self._likelihoods(start, candidates)
             gains = likelihoods - likelihood - 0.5 * (np.sum(candidates**2, axis=1) - point @ point)
             best = int(np.argmax(gains))
@@ -82,7 +83,7 @@ class Calibrator:
 
         def one(log: Log, point: Floats) -> Floats:
             steps = evaluate(log, from_vector(robot, self.names, point)).steps
-            return np.array(steps["log_likelihood"][~held_out(log)])
+            return np.array(steps["log_likelihood"][counted_scans(log)])
 
         jobs = [[self.executor.submit(one, log, point) for point in points] for log in self.logs]
         return [np.array([job.result() for job in row]) for row in jobs]
@@ -92,24 +93,34 @@ class Calibrator:
         return np.array(np.sum(self.ranks.gather(own), axis=0))
 
     def _scores(self, robot: RobotModel, point: Floats, widths: Floats) -> tuple[Floats, ...]:
-        """Return the gradient, the information, and the scatter of the stretches' scores."""
+        """Return the gradient without and with jumps, the information, and the scores' scatter."""
         size = len(point)
         points = np.concatenate([point + np.diag(widths), point - np.diag(widths)])
-        gradient, information, scatter = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        (gradient, whole), (information, scatter) = np.zeros((2, size)), np.zeros((2, size, size))
         for log, values in zip(self.logs, self._per_scan(robot, points), strict=True):
-            changes = np.clip(values[:size] - values[size:], -_LARGEST_CHANGE, _LARGEST_CHANGE)
-            scores = changes.T / (2 * widths)
+            changes = (values[:size] - values[size:]).T
+            whole += changes.sum(axis=0) / (2 * widths)
+            scores = np.clip(changes, -_LARGEST_CHANGE, _LARGEST_CHANGE) / (2 * widths)
             by_stretch = np.zeros((STRETCHES, size))
-            np.add.at(by_stretch, stretch_of_scans(log)[~held_out(log)], scores)
+            np.add.at(by_stretch, stretch_of_scans(log)[counted_scans(log)], scores)
             gradient += scores.sum(axis=0)
             information += scores.T @ scores
             scatter += by_stretch.T @ by_stretch
-        parts = self.ranks.gather((gradient, information, scatter))
+        parts = self.ranks.gather((gradient, whole, information, scatter))
         return tuple(np.sum(part, axis=0) for part in zip(*parts, strict=True))
 
 
+def _steps(precision: Floats, gradient: Floats, whole: Floats, names: list[str]) -> Floats:
+    """Return steps to try. Far from the peak, offsets and noise levels need different lengths."""
+    offsets = np.array([TERMS[name].scale == "linear" for name in names])
+    step = np.linalg.solve(precision * (offsets[:, None] == offsets), gradient)
+    apart = [step * np.where(offsets, a, b) for a, b in product(_LENGTHS[2:], repeat=2)]
+    joint = [np.outer(_LENGTHS, np.linalg.solve(precision, slope)) for slope in (gradient, whole)]
+    return np.concatenate([apart, *joint])
+
+
 def _stddevs(precision: Floats, scatter: Floats) -> Floats:
-    """Take the larger of the model's own estimate and the sandwich, which allows for correlation."""
+    """Take the model's own estimate or, if larger, the sandwich, which allows for correlation."""
     covariance = np.linalg.inv(precision)
     sandwich = covariance @ (scatter + np.eye(len(scatter))) @ covariance
     return np.array(np.sqrt(np.minimum(np.maximum(np.diag(covariance), np.diag(sandwich)), 1.0)))

@@ -1,20 +1,40 @@
 """Choosing the parts of the logs to fit on, and the stretches of them to hold out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vcsmc_ros.slam.log import Log
+from vcsmc_ros.fitting.ranks import Ranks
+from vcsmc_ros.slam.log import BEARING, ID, RANGE, Log
 
-BUDGET = 48_000
+BUDGET = 30_000
 """Most sightings that one process fits on. Two dozen terms are well determined long before."""
 _SMALLEST_SHARE = 4_000
 _EXCERPTS_OF_A_LONG_LOG = 3
 STRETCHES = 20
 _HELD_OUT_EVERY = 5
+_STANDING = 0.004
+"""Metres or radians a second."""
 _MARGIN = 3.0
 """Seconds of odometry kept around an excerpt's scans, for any lag."""
+
+
+class Kinds(NamedTuple):
+    """Which kinds of sighting occur."""
+
+    ranges: bool
+    bearings: bool
+    labelled: bool
+    unlabelled: bool
+
+
+def kinds_of(logs: list[Log], ranks: Ranks) -> Kinds:
+    """Return what occurs in any rank's logs."""
+    rows = np.concatenate([np.empty((0, 5)), *(log.sightings for log in logs)])
+    tests = [*np.isfinite(rows[:, [RANGE, BEARING]]).T, rows[:, ID] >= 0, rows[:, ID] < 0]
+    return Kinds(*np.any(ranks.gather([test.any() for test in tests]), axis=0).tolist())
 
 
 def choose_excerpts(logs: list[Log]) -> list[Log]:
@@ -55,6 +75,16 @@ def cut(log: Log, first: int, last: int) -> Log:
 def stretch_of_scans(log: Log) -> NDArray[np.int64]:
     """Return which of the equal stretches each scan is in."""
     return np.arange(len(log.stamps)) * STRETCHES // len(log.stamps)
+
+
+def counted_scans(log: Log) -> NDArray[np.bool_]:
+    """Return which scans a fit counts: not the held-out ones, nor a standing robot's repeats."""
+    times, poses = log.odometry[:, 0], log.odometry[:, 1:].T
+    change = [
+        np.interp(log.stamps + 0.5, times, v) - np.interp(log.stamps - 0.5, times, v) for v in poses
+    ]
+    counted: NDArray[np.bool_] = (np.abs(change).max(axis=0) > _STANDING) & ~held_out(log)
+    return counted
 
 
 def held_out(log: Log) -> NDArray[np.bool_]:

@@ -25,9 +25,8 @@ class Labelled:
     log: Log
     corrections: Floats
     """The filter's last estimate of the error in each of `ONLINE_TERMS`."""
-    clutter: int
-    """Sightings without an id that came from no lasting landmark. They are left out."""
-    unlabelled_scans: int
+    strays: int
+    """Sightings that matched no lasting landmark, or started one. Clutter is left out of `log`."""
     hits: float
     chances: float
     """Times that a mature landmark was in view, of which `hits` were sightings."""
@@ -45,11 +44,12 @@ def label(log: Log, model: Model, settings: FilterSettings) -> Labelled:
     kept = sightings[:, ID] >= 0
     starts = np.concatenate([[0], np.cumsum(kept)])[log.starts]
     hits, chances = state.common["cell_hits"], state.common["cell_chances"]
+    corrections = state.common["calibration"].copy()
+    corrections[LAG] -= model.robot.response_time
     return Labelled(
         log=replace(log, sightings=sightings[kept], starts=starts),
-        corrections=state.common["calibration"][LAG:].copy(),
-        clutter=int(np.count_nonzero(~kept)),
-        unlabelled_scans=len(np.unique(scans[log.sightings[:, ID] < 0])),
+        corrections=corrections[LAG:],
+        strays=int(np.count_nonzero(~kept | (sources == 0))) + len(np.unique(sightings[kept, ID])),
         hits=float(hits.sum()),
         chances=float(chances[hits >= 1].sum()),
     )

@@ -34,7 +34,9 @@ class Guide(NamedTuple):
 
     def colour(self, whitened: Tensor) -> Tensor:
         """Invert `whiten`."""
-        solved: Tensor = torch.linalg.solve_triangular(self.root.mT, whitened[..., None], upper=True)
+        solved: Tensor = torch.linalg.solve_triangular(
+            self.root.mT, whitened[..., None], upper=True
+        )
         return self.mean + solved[..., 0]
 
 
@@ -115,7 +117,9 @@ def assess(belief: Belief, loading: Tensor, w: Windows, t: int, sightings: int) 
     draws is consistent without it, since the expected weight does not depend on the proposal.
     """
     chosen = [_likeliest(linearise(belief, w, t, g), loading, w, t, g) for g in range(sightings)]
-    error, jacobian, cross, own, matched = (torch.stack(part, 2) for part in zip(*chosen, strict=True))
+    error, jacobian, cross, own, matched = (
+        torch.stack(part, 2) for part in zip(*chosen, strict=True)
+    )
     jacobian = jacobian.flatten(2, 3)
     diagonal = torch.eye(sightings, dtype=error.dtype)[:, None, :, None]
     joint = (cross.flatten(2, 3) @ jacobian.mT).view(*error.shape, sightings, 2)
@@ -144,7 +148,9 @@ def assess(belief: Belief, loading: Tensor, w: Windows, t: int, sightings: int) 
     return Situation(guide, towards_slip, torch.cat(features, -1))
 
 
-def _likeliest(linear: Linearised, loading: Tensor, w: Windows, t: int, g: int) -> tuple[Tensor, ...]:
+def _likeliest(
+    linear: Linearised, loading: Tensor, w: Windows, t: int, g: int
+) -> tuple[Tensor, ...]:
     response = linear.jacobian[..., :3] @ loading[:, :, None]
     own, sampled = linear.spread + linear.noise, response @ response.mT
     densities = [normal_density(linear.error, own + v * sampled) for v in (1.0, SLIP_VARIANCE)]
@@ -161,7 +167,9 @@ def _posterior(joint: Tensor, stacked: Tensor, included: Tensor, variance: float
     factor = torch.linalg.cholesky_ex(joint).L
     whitened = torch.linalg.solve_triangular(factor, stacked * rows[..., None], upper=False)
     products = whitened[..., :3].mT @ whitened
-    root = torch.linalg.cholesky_ex(products[..., :3] + torch.eye(3, dtype=joint.dtype) / variance).L
+    root = torch.linalg.cholesky_ex(
+        products[..., :3] + torch.eye(3, dtype=joint.dtype) / variance
+    ).L
     half = torch.linalg.solve_triangular(root, products[..., 3:], upper=False)
     mean = torch.linalg.solve_triangular(root.mT, half, upper=True)[..., 0]
     log_volume = root.diagonal(dim1=-2, dim2=-1).log().sum(-1) + 1.5 * math.log(variance)

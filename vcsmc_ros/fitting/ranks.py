@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -18,6 +19,11 @@ class Ranks:
 
     rank: int
     size: int
+
+    def threads(self) -> ThreadPoolExecutor:
+        """Return threads for this process's share of the cores. The kernel releases the GIL."""
+        local_ranks = int(os.environ.get("LOCAL_WORLD_SIZE", self.size))
+        return ThreadPoolExecutor(min(max((os.cpu_count() or 1) // local_ranks, 1), 8))
 
     def gather(self, value: T) -> list[T]:
         """Return every rank's value, in rank order."""

@@ -30,11 +30,11 @@ class Windows:
     mean: torch.Tensor  # (B, D)
     cov: torch.Tensor  # (B, D, D)
     uncertainty: torch.Tensor  # (B, HEAD)
-    robot: torch.Tensor  # (B, 6): range scale, depth and offset, tail and slip rate, sampled share
+    robot: torch.Tensor  # (B, 5): range scale, depth and offset, tail and slip rate
     delta: torch.Tensor  # (B, T, 3)
     jacobian: torch.Tensor  # (B, T, 3, 4)
     about: torch.Tensor  # (B, T, 4)
-    motion_cov: torch.Tensor  # (B, T, 3, 3)
+    motion_cov: torch.Tensor  # (B, T, 3, 3): of the share that is integrated
     motion_root: torch.Tensor  # (B, T, 3, 3)
     drift: torch.Tensor  # (B, T): the share of `CALIBRATION_MEMORY` that the step takes
     twist: torch.Tensor  # (B, T, 3)
@@ -85,7 +85,7 @@ def cut_window(state: State, batch: Batch) -> Window | None:
     steps, moved = [], True
     for index in range(len(batch.steps)):
         state.run_all(batch._replace(steps=batch.steps[index : index + 1]))
-        moved &= bool(c["motion"]["moving"] and c["standing"] == 0)
+        moved &= bool(c["motion"]["moving"] and c["motion"]["share"] > 0 and c["standing"] == 0)
         sightings = c["sightings"][c["order"][: c["sighting_count"]]]
         steps.append((_motion(c), sightings))
     nodes = _seen_nodes(start, np.concatenate([sightings for _, sightings in steps]))
@@ -93,14 +93,17 @@ def cut_window(state: State, batch: Batch) -> Window | None:
         return None
     rows = np.concatenate([np.arange(HEAD), (HEAD + 2 * nodes[:, None] + [0, 1]).ravel()])
     mean, cov = np.full(_SIZE, start["mean"][0] + 10.0), np.zeros((_SIZE, _SIZE))
-    mean[: len(rows)], cov[: len(rows), : len(rows)] = start["mean"][rows], start["cov"][rows][:, rows]
+    mean[: len(rows)] = start["mean"][rows]
+    cov[: len(rows), : len(rows)] = start["cov"][
+        np.minimum.outer(rows, rows), np.maximum.outer(rows, rows)
+    ]
     terms = ("range_scale", "range_depth", "range_offset", "tail_rate", "slip_rate")
     per_step = [motion | _scan(sightings, start["nodes"][nodes]) for motion, sightings in steps]
     return {key: np.array([step[key] for step in per_step]) for key in per_step[0]} | {
         "mean": mean,
         "cov": cov,
         "uncertainty": c["uncertainty"].copy(),
-        "robot": np.array([*(c["robot"][name] for name in terms), c["sampled_share"]]),
+        "robot": np.array([c["robot"][name] for name in terms]),
     }
 
 
@@ -108,7 +111,7 @@ def _motion(c: Record) -> Window:
     motion = c["motion"].copy()
     return {
         **{name: motion[name] for name in ("delta", "jacobian", "about")},
-        "motion_cov": motion["cov"],
+        "motion_cov": motion["cov"] * (1.0 - motion["share"]),
         "motion_root": motion["root"],
         "drift": np.clip(motion["duration"] / CALIBRATION_MEMORY, 0.0, 1.0),
         "twist": c["twist"].copy(),
@@ -137,7 +140,9 @@ def _scan(sightings: Record, tracks: Record) -> Window:
         "measured": np.column_stack([kept["range"], kept["bearing"]]),
         "present": np.column_stack([kept["has_range"], kept["has_bearing"]]),
         "variance": np.column_stack([kept["range_variance"], kept["bearing_variance"]]),
-        "prior": np.pad(possible * kept["match_prior"][:, None], ((0, 0), (0, LANDMARKS - len(tracks)))),
+        "prior": np.pad(
+            possible * kept["match_prior"][:, None], ((0, 0), (0, LANDMARKS - len(tracks)))
+        ),
         "stray": kept["stray_density"],
         "exclusive": unlabelled,
     }

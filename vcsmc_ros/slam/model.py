@@ -48,7 +48,7 @@ def save_model(model: Model, path: str | Path) -> None:
         "version": FORMAT_VERSION,
         "robot": asdict(model.robot),
         "uncertainty": model.uncertainty,
-        "network": {name: weights.tolist() for name, weights in asdict(model.network).items()},
+        "network": {name: np.asarray(v).tolist() for name, v in asdict(model.network).items()},
     }
     text = json.dumps(content, indent=1, allow_nan=False) + "\n"
     write_atomically(Path(path).expanduser(), text.encode(), keep_previous=True)
@@ -98,13 +98,14 @@ def _read_content(path: Path) -> dict[str, Any]:
 def _parse(content: dict[str, Any]) -> Model:
     robot = _section(content, "robot", list(TERMS))
     uncertainty = _section(content, "uncertainty", list(ONLINE_TERMS))
-    weights = _section(content, "network", ["hidden", "output"])
+    weights = _section(content, "network", ["hidden", "output", "exponent"])
     return Model(
         robot=RobotModel(**{name: _number(robot, name, TERMS[name].limits) for name in TERMS}),
         uncertainty={name: _number(uncertainty, name, (0.0, 2.0)) for name in ONLINE_TERMS},
         network=Network(
             hidden=_matrix(weights, "hidden", (network.FEATURES + 1, network.HIDDEN)),
             output=_matrix(weights, "output", (network.HIDDEN + 1, network.OUTPUTS)),
+            exponent=_number(weights, "exponent", (0.2, 1.0)),
         ),
     )
 

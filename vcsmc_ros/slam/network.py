@@ -26,6 +26,8 @@ class Network:
     """(FEATURES + 1, HIDDEN)."""
     output: Floats
     """(HIDDEN + 1, OUTPUTS)."""
+    exponent: float = 1.0
+    """The proposal over associations is their odds to this power. One is the analytic proposal."""
 
 
 def untrained_network(seed: int = 0) -> Network:

@@ -1,7 +1,6 @@
 """Finding the robot in its map: at the start, on request, and after it has been carried away."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +16,9 @@ from vcsmc_ros.slam.state import State
 _LOST_AT = 3.0
 """Doubt at which sightings start to be collected for a search."""
 _MOST_CLUES = 16
+_MOST_GUESSES = 64
+_MOST_SEARCHES = (12, 60)
+"""With ids and without. After so many the particles go on alone, with the likeliest poses."""
 _MARGIN = 7.0
 """Log likelihood by which another pose must beat the current one: about two sightings."""
 _CORRELATION = 4.0
@@ -38,14 +40,14 @@ class Recovery:
 
     def __init__(self, state: State, landmarks: Callable[[], LandmarkMap]) -> None:
         self._state, self._landmarks = state, landmarks
-        self._clues: deque[_Clue] = deque(maxlen=_MOST_CLUES)
+        self._clues: list[_Clue] = []
         self._reckoned, self._drift = np.zeros(3), np.zeros(2)
         self._searches = self._wait = 0
         self.stop()
 
     @property
     def unplaced(self) -> bool:
-        """Whether the particles do not yet cover every pose that fits. The map then stays as it is."""
+        """Whether the particles do not yet cover every pose that fits. The map then rests."""
         return bool(self._state.common["unplaced"])
 
     @property
@@ -96,7 +98,9 @@ class Recovery:
                 scale = robot["range_scale"] + c["calibration"][RANGE_SCALE]
                 factor = max(scale * (1.0 - depth * s["obliquity"]), 0.05)
                 distance = (s["range"] - robot["range_offset"]) / factor
-                unsure = c["uncertainty"][RANGE_SCALE] + c["uncertainty"][RANGE_DEPTH] * s["obliquity"]
+                unsure = (
+                    c["uncertainty"][RANGE_SCALE] + c["uncertainty"][RANGE_DEPTH] * s["obliquity"]
+                )
                 measured = (
                     distance if s["has_range"] else math.nan,
                     s["bearing"] if s["has_bearing"] else math.nan,
@@ -106,11 +110,14 @@ class Recovery:
                     1.5 * math.sqrt(s["bearing_variance"]),
                 )
                 self._clues.append(_Clue(s["label"], sensor, measured, stddevs, self._drift))
+                if len(self._clues) > _MOST_CLUES:
+                    del self._clues[_most_redundant(self._clues)]
                 found = True
         return found
 
-    def _relative_clues(self) -> Clues:
-        labels, sensors, measured, stddevs, drift = map(np.array, zip(*self._clues, strict=True))
+    def _relative_clues(self, landmarks: LandmarkMap) -> Clues:
+        clues = [clue for clue in self._clues if clue.label < 0 or clue.label in landmarks.ids]
+        labels, sensors, measured, stddevs, drift = map(np.array, zip(*clues, strict=True))
         position, heading = (self._drift - drift).T
         distance = np.maximum(np.nan_to_num(measured[:, 0], nan=3.0), 0.3)
         since = np.column_stack([position, heading + position / distance**2])
@@ -122,8 +129,9 @@ class Recovery:
         )
 
     def _search(self, landmarks: LandmarkMap) -> bool:
-        c, clues = self._state.common, self._relative_clues()
-        found = search(clues, landmarks, np.random.default_rng([c["seed"], c["step"]]))
+        c, clues = self._state.common, self._relative_clues(landmarks)
+        rng = np.random.default_rng([c["seed"], c["step"]])
+        found = search(clues, landmarks, self._state.particles["mean"][:_MOST_GUESSES, :3], rng)
         if not self.unplaced:
             # One landmark alone may have been moved, or misread.
             several = len(set(clues.labels)) > 1 or clues.labels[0] < 0 or self._searches > 8
@@ -131,8 +139,8 @@ class Recovery:
                 return False
         plausible = np.count_nonzero(found.scores > found.scores[0] - _MARGIN)
         self._place(found, int(plausible), landmarks)
-        covered = plausible <= len(self._state.particles) // 2 and len(clues.labels) >= 6
-        if covered or (len(self._clues) == _MOST_CLUES and self._searches >= 8):
+        covered = plausible <= max(0.75 * len(self._state.particles), 1) and len(clues.labels) >= 6
+        if covered or self._searches >= _MOST_SEARCHES[int(clues.labels.max() < 0)]:
             self.stop()
         else:
             c["unplaced"] = True
@@ -146,3 +154,13 @@ class Recovery:
             nearest = np.argmin(np.linalg.norm(landmarks.positions - found.poses[0, :2], axis=1))
             covariances[:, :2, :2] += landmarks.covariances[nearest]
         self._state.place(found.poses[chosen], covariances, log_weights)
+
+
+def _most_redundant(clues: list[_Clue]) -> int:
+    """Return the clue that a later one comes closest to repeating."""
+    labels, sensors, measured = (np.array(part) for part in list(zip(*clues, strict=True))[:3])
+    distance, bearing = np.nan_to_num(measured[:, 0], nan=1.0), np.nan_to_num(measured[:, 1])
+    points = sensors[:, :2] @ [1, 1j] + distance * np.exp(1j * (sensors[:, 2] + bearing))
+    gaps = np.abs(points[:, None] - points) + 1e3 * (labels[:, None] != labels)
+    gaps[np.tril_indices(len(clues))] = np.inf
+    return int(np.argmin(gaps.min(axis=1)))

@@ -36,11 +36,16 @@ class RobotModel:
 
     distance_scale: float = _offset(1.0, "", "True distance per odometry distance", 0.05, 0.9)
     turn_scale: float = _offset(1.0, "", "True turn per odometry turn", 0.05, 0.9)
-    curvature: float = _offset(0.0, "rad/m", "Turn that odometry misses, per metre", 0.02, 2.0)
+    curvature: float = _offset(0.0, "rad/m", "Turn that odometry misses, per metre", 0.04, 2.0)
     crab_angle: float = _offset(0.0, "rad", "Direction of travel from the heading", 0.04, 1.6)
     lag: float = _offset(0.0, "s", "Sighting stamp less the matching odometry stamp", 0.15, 2.0)
+    response_time: float = _offset(0.0, "s", "Lag that also smooths the motion", 0.04, 1.0)
+    spin_up_loss: float = _offset(0.0, "s", "Turn lost, per rise in the rate of turn", 0.03, 1.0)
+    bearing_scale: float = _offset(1.0, "", "True bearing per measured bearing", 0.01, 0.5)
+    bearing_bend: float = _offset(0.0, "rad", "Bearing error, by 1 - cos(bearing)", 0.05, 0.4)
     range_scale: float = _offset(1.0, "", "Measured range per true range", 0.05, 0.9)
     range_depth: float = _offset(0.0, "", "0 if range is distance, 1 if it is depth", 0.4, 2.0)
+    range_tilt: float = _offset(0.0, "", "Relative range error, by sin(bearing)", 0.015, 0.5)
     range_offset: float = _offset(0.0, "m", "Constant added to measured ranges", 0.02, 5.0)
     mount_x: float = _offset(0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0)
     mount_y: float = _offset(0.0, "m", "Correction to the sensor's position, left", 0.05, 10.0)
@@ -58,7 +63,7 @@ class RobotModel:
     bearing_noise: float = _level(0.02, "rad", "Bearing noise")
     tail_rate: float = _rate(0.05, "Share of sightings with three times the noise")
     outlier_rate: float = _rate(0.02, "Share of sightings with an id that are wrong")
-    clutter_rate: float = _level(0.05, "1/scan", "Sightings without an id that match no landmark")
+    clutter_rate: float = _level(0.05, "1/scan", "Sightings that match no known landmark")
     detection_rate: float = _rate(0.5, "Chance that a landmark in view is sighted")
 
 

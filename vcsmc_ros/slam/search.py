@@ -23,7 +23,7 @@ _STRAY = 0.02
 
 @dataclass(frozen=True, kw_only=True)
 class Clues:
-    """Calibrated sightings, newest last, with each one's sensor given from the base as it is now."""
+    """Calibrated sightings, newest last, with their sensors given from the base as it is now."""
 
     labels: Ints
     sensors: Floats
@@ -44,9 +44,15 @@ class Hypotheses:
     """Log likelihood, relative to every sighting's being a stray."""
 
 
-def search(clues: Clues, landmarks: LandmarkMap, rng: np.random.Generator) -> Hypotheses:
-    """Return the poses that fit best. The newest clue must have a landmark that it could be of."""
+def search(
+    clues: Clues, landmarks: LandmarkMap, guesses: Floats, rng: np.random.Generator
+) -> Hypotheses:
+    """Return the poses that fit best. Each clue must have a landmark that it could be of.
+
+    The `guesses` are candidates too, in case the newest clue is clutter.
+    """
     poses, pivots = _candidates(clues, landmarks, rng)
+    poses, pivots = np.concatenate([poses, guesses]), np.concatenate([pivots, guesses[:, :2]])
     targets = _targets(clues, landmarks, pivots)
     coarse = np.column_stack([np.full(len(clues.labels), 0.2), np.full(len(clues.labels), 0.1)])
     widened = np.hypot(clues.stddevs, coarse * (1 if np.isfinite(clues.measured[-1]).all() else 3))
@@ -76,15 +82,17 @@ def _candidates(
     label, (distance, bearing) = clues.labels[-1], clues.measured[-1]
     places = landmarks.positions[landmarks.ids == label] if label >= 0 else landmarks.positions
     turns = (np.arange(_HEADINGS) + rng.random()) * _HEADING_STEP
-    distances = [distance] if np.isfinite(distance) else np.geomspace(0.5, 40.0, 24)
-    bearings = [bearing] if np.isfinite(bearing) else turns[::2]
+    distances = np.array([distance]) if np.isfinite(distance) else np.geomspace(0.5, 40.0, 24)
+    bearings = np.array([bearing]) if np.isfinite(bearing) else turns[::2]
     shape = (len(places), _HEADINGS, len(distances), len(bearings))
     total = int(np.prod(shape))
     drawn = rng.choice(total, min(total, _MOST_CANDIDATES), replace=False)
     place, turn, near, side = np.unravel_index(drawn, shape)
-    yaw, reach = turns[turn], np.asarray(distances)[near]
-    direction = yaw + np.asarray(bearings)[side]
-    origins = places[place] - reach[:, None] * np.column_stack([np.cos(direction), np.sin(direction)])
+    yaw, reach = turns[turn], distances[near]
+    direction = yaw + bearings[side]
+    origins = places[place] - reach[:, None] * np.column_stack(
+        [np.cos(direction), np.sin(direction)]
+    )
     return compose(np.column_stack([origins, yaw]), inverse(clues.sensors[-1])), places[place]
 
 

@@ -15,6 +15,7 @@ from vcsmc_ros.slam.landmarks import LandmarkMap
 from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.robot import ONLINE_TERMS
 
+_CACHE_LINE = 64
 _PROPOSALS = {"bootstrap": layout.BOOTSTRAP, "guided": layout.GUIDED, "learned": layout.LEARNED}
 
 
@@ -26,7 +27,7 @@ class State:
     ) -> None:
         count = settings.num_particles
         self._settings, self._has_prior_map = settings, bool(prior_map)
-        self.particles = np.zeros(count, layout.PARTICLE)
+        self.particles = _aligned_particles(count)
         self.particles["index"] = self.particles["ancestor"] = np.arange(count)
         self.particles["log_weight"] = -math.log(count)
         self.particles["last_rejected"] = NONE
@@ -65,12 +66,14 @@ class State:
         c, settings = self.common, self._settings
         c["robot"] = astuple(model.robot)
         c["hidden_weights"], c["output_weights"] = model.network.hidden, model.network.output
+        c["exponent"] = model.network.exponent if settings.proposal == "learned" else 1.0
         stddevs = dict(model.uncertainty)
         if not self._has_prior_map:  # a map fixes the scale
             stddevs["range_scale" if settings.scale_reference == "range" else "distance_scale"] = 0
         c["uncertainty"][LAG:] = [stddevs[n] * settings.online_calibration for n in ONLINE_TERMS]
         c["calibration"] = 0.0
         self._reset_block(slice(LAG, HEAD), 0.0, np.diag(c["uncertainty"][LAG:] ** 2))
+        self.particles["mean"][:, LAG] = c["calibration"][LAG] = model.robot.response_time
 
     def place(self, poses: Floats, covariances: Floats, log_weights: Floats) -> None:
         """Give each particle a pose that owes nothing to its map."""
@@ -117,6 +120,13 @@ class State:
         self.store.dormant[:count] = dormant[:, None]
         c["columns_used"] = c["serial"] = count
         c["has_dormant"] = True
+
+
+def _aligned_particles(count: int) -> Records:
+    """Start on a cache line, so that no vector load straddles two."""
+    memory = np.zeros(count * layout.PARTICLE.itemsize + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start - _CACHE_LINE].view(layout.PARTICLE)
 
 
 def _empty_store(capacity: int, particles: int) -> Store:

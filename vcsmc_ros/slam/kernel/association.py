@@ -1,6 +1,7 @@
 """What a sighting was of: a landmark, a mixture, or nothing known. Each particle draws its own.
 
-The draw is from the exact conditional, so the weight is the sum over all the possibilities.
+The draw is from the exact conditional, so the weight is the sum over all the possibilities. The
+learned proposal flattens the odds of a sighting without an id first, and corrects the weight.
 """
 
 import math
@@ -69,41 +70,55 @@ def _weigh_candidates(p: Record, c: Record, s: Record) -> float:
 
 
 @compiled
-def observe(p: Record, c: Record, store: Store, j: int) -> float:
-    """Use one sighting in one particle, and return its log likelihood."""
-    s, odds, linear = c.sightings[j], c.scratch.odds, c.scratch.linear[GUIDING]
-    total = _weigh_candidates(p, c, s) + s.stray_density
-    count = p.node_count + p.mixture_count
-    rest = total * (0.5 if c.blend else draws.uniform(c, p.index, draws.ASSOCIATION + j))
-    chosen = 0
+def _draw_source(
+    c: Record, s: Record, count: int, total: float, uniform: float
+) -> tuple[int, float, float]:
+    """Return a candidate (`count` for none), its weight, and what is left of the random number."""
+    odds, stray = c.scratch.odds, s.stray_density
+    exponent = c.exponent if s.label == UNLABELLED else 1.0
+    if exponent != 1.0:
+        total = stray = stray**exponent
+        for k in range(count):
+            if odds[k] > 0.0:
+                odds[k] **= exponent
+                total += odds[k]
+    chosen, rest = 0, total * uniform
     while chosen < count and rest >= odds[chosen]:
         rest -= odds[chosen]
         chosen += 1
-    s.source = NONE
-    if c.blend and linear.node != NONE and s.label != UNLABELLED:
-        _blend(p, c, s, linear, total)
-    if chosen < p.node_count:
-        if not (c.blend and s.label != UNLABELLED):
-            if linear.node != chosen:
-                linearise(p, c, s, chosen, linear)
-            ordinary, tail = likelihoods(c, linear)
-            in_tail = rest * (ordinary + tail) > odds[chosen] * ordinary
-            _absorb(p, c, s, linear, 0.0 if in_tail else 1.0, 1.0 if in_tail else 0.0)
-        record_hit(p.nodes[chosen], c)
-        note_accepted(p, c, p.nodes[chosen])
-        s.source = p.nodes[chosen].column
-    elif chosen < count:
-        s.source = p.mixtures[chosen - p.node_count].column
-        update_mixture(p, c, store, s, chosen - p.node_count)
-    elif handle_stray(p, c, store, s):
-        return math.log(s.stray_density / max(c.robot.outlier_rate, 1e-9))
-    return math.log(total)
+    drawn = odds[chosen] if chosen < count else stray
+    weight = total if exponent == 1.0 else total * drawn ** (1.0 / exponent - 1.0)
+    return chosen, weight, rest / drawn
 
 
 @compiled
-def _blend(p: Record, c: Record, s: Record, linear: Record, total: float) -> None:
-    ordinary, tail = likelihoods(c, linear)
-    _absorb(p, c, s, linear, s.match_prior * ordinary / total, s.match_prior * tail / total)
+def observe(p: Record, c: Record, store: Store, j: int) -> float:
+    """Use one sighting in one particle, and return the log of its factor in the weight."""
+    s, linear = c.sightings[j], c.scratch.linear[GUIDING]
+    total = _weigh_candidates(p, c, s) + s.stray_density
+    uniform = 0.5 if c.blend else draws.uniform(c, p.index, draws.ASSOCIATION + j)
+    chosen, weight, uniform = _draw_source(c, s, p.node_count + p.mixture_count, total, uniform)
+    s.source = NONE
+    blended = c.blend and s.label != UNLABELLED and linear.node != NONE
+    if blended:
+        ordinary, tail = likelihoods(c, linear)
+        _absorb(p, c, s, linear, s.match_prior * ordinary / total, s.match_prior * tail / total)
+    if chosen < p.node_count:
+        if not blended:
+            if linear.node != chosen:
+                linearise(p, c, s, chosen, linear)
+            ordinary, tail = likelihoods(c, linear)
+            in_tail = 1.0 if uniform * (ordinary + tail) > ordinary else 0.0
+            _absorb(p, c, s, linear, 1.0 - in_tail, in_tail)
+        record_hit(p.nodes[chosen], c)
+        note_accepted(p, c, p.nodes[chosen])
+        s.source = p.nodes[chosen].column
+    elif chosen < p.node_count + p.mixture_count:
+        s.source = p.mixtures[chosen - p.node_count].column
+        update_mixture(p, c, store, s, chosen - p.node_count)
+    elif handle_stray(p, c, store, s):
+        weight = s.stray_density / max(c.robot.outlier_rate, 1e-9)
+    return math.log(weight)
 
 
 @compiled

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.types import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,7 +30,11 @@ _CONSTANTS = ("log.py", "network.py", "robot.py")
 
 def compiled(function: F) -> F:
     """Compile a function that other compiled functions call."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    resolve = dispatcher.get_call_template
+    # Numba would otherwise compile it again for each integer constant that it is called with.
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return cast(F, dispatcher)
 
 
 def entry_point(function: F) -> F:
@@ -59,9 +64,12 @@ class _Locator(caching._CacheLocator):
         return cls(py_file)
 
 
+class _CacheFiles(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012 (numba's attribute)
+
+
 class _KernelCache(caching.FunctionCache):
-    class _impl_class(caching.CompileResultCacheImpl):  # noqa: N801 (numba's name)
-        _locator_classes = (_Locator,)
+    _impl_class = _CacheFiles
 
 
 @cache

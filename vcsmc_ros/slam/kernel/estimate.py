@@ -32,10 +32,8 @@ def normalise(particles: Records, c: Record) -> float:
 def summarise(particles: Records, c: Record) -> None:
     """Set the mean pose, its covariance, and the mean calibration and doubt."""
     centre, offset, mean = base_pose(particles[c.best], c), c.scratch.sample, c.scratch.scores
-    # Once resampling has left one lineage, its sampled noise is an error that no particle knows
-    # of, and the true noise of that share is another.
-    share = min(c.sampled_share, 0.6)
-    inflation = (1.0 + share) / (1.0 - share)
+    # Once resampling has left one lineage, no particle knows of the share that was sampled.
+    inflation = 1.0 / (1.0 - min(c.sampled_share, 0.75))
     c.doubt = 0.0
     for j in range(HEAD):
         c.calibration[j] = 0.0

@@ -1,9 +1,14 @@
-"""A particle's joint Gaussian: adding and removing nodes, and the Kalman correction."""
+"""A particle's joint Gaussian: adding and removing nodes, and the Kalman correction.
+
+The head's rows of the covariance are whole. A node's rows are kept only from its own columns on,
+which halves the work and the memory traffic; `covariance` reads any entry.
+"""
 
 import math
 
 from vcsmc_ros.slam.kernel.compilation import compiled
 from vcsmc_ros.slam.kernel.layout import HEAD, NONE, SENSED, YAW, Record, X, Y
+from vcsmc_ros.slam.kernel.simd import LANES, add_scaled
 
 
 @compiled
@@ -13,9 +18,15 @@ def row_of(node: int) -> int:
 
 
 @compiled
-def state_index(entry: int, node: int) -> int:
-    """Return the state index of one column of a sighting's Jacobian."""
-    return entry if entry < SENSED else row_of(node) + entry - SENSED
+def first_column(row: int) -> int:
+    """Return where the kept part of a row of the covariance starts."""
+    return 0 if row < HEAD else row - row % 2
+
+
+@compiled
+def covariance(p: Record, i: int, j: int) -> float:
+    """Return one entry of the covariance."""
+    return float(p.cov[min(i, j), max(i, j)])
 
 
 @compiled
@@ -29,25 +40,22 @@ def find_node(p: Record, column: int) -> int:
 
 @compiled
 def append_node(p: Record, sources: Record, gain: Record, count: int, cov: Record) -> int:
-    """Add a node that is `gain` times the state at `sources`, plus noise. Its mean is left unset."""
+    """Add a node that is `gain` times the state at `sources`, plus noise. Its mean is not set."""
     size = row_of(p.node_count)
-    for axis in range(2):
-        row = p.cov[size + axis]
-        for j in range(size):
-            row[j] = 0.0
+    for j in range(size):
+        x = y = 0.0
         for k in range(count):
-            weight, source = gain[axis, k], p.cov[sources[k]]
-            for j in range(size):
-                row[j] += weight * source[j]
-        for j in range(size):
-            p.cov[j, size + axis] = row[j]
-        for other in range(axis + 1):
-            total = cov[axis, other]
+            value = covariance(p, sources[k], j)
+            x, y = x + gain[0, k] * value, y + gain[1, k] * value
+        p.cov[j, size], p.cov[j, size + 1] = x, y
+    for a in range(2):
+        for b in range(a + 1):
+            total = cov[a, b]
             for k in range(count):
-                total += row[sources[k]] * gain[other, k]
-            p.cov[size + axis, size + other] = p.cov[size + other, size + axis] = total
+                total += p.cov[sources[k], size + a] * gain[b, k]
+            p.cov[size + a, size + b] = p.cov[size + b, size + a] = total
     p.node_count += 1
-    return p.node_count - 1
+    return int(p.node_count - 1)
 
 
 @compiled
@@ -57,36 +65,39 @@ def remove_node(p: Record, node: int) -> None:
     target, source = row_of(node), row_of(p.node_count)
     for axis in range(2):
         p.mean[target + axis] = p.mean[source + axis]
-        for j in range(source + 2):
-            p.cov[target + axis, j] = p.cov[source + axis, j]
-    for j in range(source):
-        p.cov[j, target], p.cov[j, target + 1] = p.cov[j, source], p.cov[j, source + 1]
+        for j in range(target):
+            p.cov[j, target + axis] = p.cov[j, source + axis]
+        for j in range(2):
+            p.cov[target + axis, target + j] = p.cov[source + axis, source + j]
+        for j in range(target + 2, source):
+            p.cov[target + axis, j] = p.cov[j, source + axis]
     p.nodes[node] = p.nodes[p.node_count]
 
 
 @compiled
-def add_multiple(p: Record, target: int, source: int, factor: float) -> None:
-    """Update the covariance for the change state[target] += factor * state[source]."""
-    size = row_of(p.node_count)
-    for j in range(size):
-        p.cov[target, j] += factor * p.cov[source, j]
-    p.cov[target, target] += factor * p.cov[target, source]
-    for j in range(size):
-        p.cov[j, target] = p.cov[target, j]
+def swing(p: Record, axis: int, lever: float) -> None:
+    """Update the covariance for the change position[axis] += lever * yaw."""
+    add_scaled(p.cov[axis], 0, row_of(p.node_count), (lever,), (p.cov[YAW],))
+    p.cov[axis, axis] += lever * p.cov[axis, YAW]
+    for j in range(HEAD):
+        p.cov[j, axis] = p.cov[axis, j]
 
 
 @compiled
-def prediction_covariance(p: Record, a: Record, row_a: int, b: Record, row_b: int) -> float:
-    """Return the covariance between two rows of two linearised sightings."""
-    total, start = 0.0, row_of(b.node)
-    for i in range(SENSED + 2):
-        row = p.cov[state_index(i, a.node)]
-        inner = row[start] * b.jacobian[row_b, SENSED]
-        inner += row[start + 1] * b.jacobian[row_b, SENSED + 1]
+def prediction_covariance(p: Record, a: Record, b: Record) -> tuple[float, float, float, float]:
+    """Return the 2 by 2 covariance of two linearised sightings, row by row."""
+    start_a, start_b, h = row_of(a.node), row_of(b.node), b.jacobian
+    rr = rb = br = bb = 0.0
+    for k in range(SENSED + 2):
+        i = k if k < SENSED else start_a + k - SENSED
+        x, y = covariance(p, i, start_b), covariance(p, i, start_b + 1)
+        first = x * h[0, SENSED] + y * h[0, SENSED + 1]
+        second = x * h[1, SENSED] + y * h[1, SENSED + 1]
         for j in range(SENSED):
-            inner += row[j] * b.jacobian[row_b, j]
-        total += a.jacobian[row_a, i] * inner
-    return total
+            first, second = first + p.cov[j, i] * h[0, j], second + p.cov[j, i] * h[1, j]
+        rr, rb = rr + a.jacobian[0, k] * first, rb + a.jacobian[0, k] * second
+        br, bb = br + a.jacobian[1, k] * first, bb + a.jacobian[1, k] * second
+    return rr, rb, br, bb
 
 
 @compiled
@@ -111,29 +122,27 @@ def correct(
     for j in range(size):
         shift[j] = pull[0] * first[j] + pull[1] * second[j]
         heading[j] = p.cov[YAW, j] - yaw_first * first[j] - yaw_second * second[j]
+    for j in range(size, size + size % LANES):
+        first[j] = second[j] = shear[j] = heading[j] = 0.0
     _move_along_arcs(p, shift, shear)
-    half_variance = 0.5 * heading[YAW]
-    for j in range(size):
-        heading[j] += half_variance * shear[j]
+    add_scaled(heading, 0, size, (0.5 * heading[YAW],), (shear,))
     for i in range(size):
         a = shrink[0] * first[i] + shrink[1] * second[i]
         b = shrink[1] * first[i] + shrink[2] * second[i]
-        row, s, h = p.cov[i], shear[i], heading[i]
-        for j in range(size):
-            row[j] += s * heading[j] + h * shear[j] - a * first[j] - b * second[j]
+        factors = (-a, -b, shear[i], heading[i])
+        add_scaled(p.cov[i], first_column(i), size, factors, (first, second, heading, shear))
 
 
 @compiled
 def _covariance_with_prediction(p: Record, linear: Record, first: Record, second: Record) -> None:
-    size = row_of(p.node_count)
+    size, row, cov, h = row_of(p.node_count), row_of(linear.node), p.cov, linear.jacobian
     for j in range(size):
-        first[j] = second[j] = 0.0
-    for k in range(SENSED + 2):
-        row = p.cov[state_index(k, linear.node)]
-        a, b = linear.jacobian[0, k], linear.jacobian[1, k]
-        for j in range(size):
-            first[j] += a * row[j]
-            second[j] += b * row[j]
+        x, y = (cov[j, row], cov[j, row + 1]) if j < row else (cov[row, j], cov[row + 1, j])
+        first[j] = h[0, SENSED] * x + h[0, SENSED + 1] * y
+        second[j] = h[1, SENSED] * x + h[1, SENSED + 1] * y
+    head = (cov[0], cov[1], cov[2], cov[3], cov[4], cov[5])
+    add_scaled(first, 0, size, (h[0, 0], h[0, 1], h[0, 2], h[0, 3], h[0, 4], h[0, 5]), head)
+    add_scaled(second, 0, size, (h[1, 0], h[1, 1], h[1, 2], h[1, 3], h[1, 4], h[1, 5]), head)
 
 
 @compiled

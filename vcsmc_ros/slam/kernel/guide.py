@@ -83,13 +83,18 @@ def _whiten(p: Record, c: Record, count: int, included: Record) -> int:
         if not included[k]:
             continue
         linear = c.scratch.linear[k]
+        at = 0
+        for earlier in range(k):
+            if included[earlier]:
+                block = prediction_covariance(p, linear, c.scratch.linear[earlier])
+                (
+                    joint[rows, at],
+                    joint[rows, at + 1],
+                    joint[rows + 1, at],
+                    joint[rows + 1, at + 1],
+                ) = block
+                at += 2
         for a in range(2):
-            column = 0
-            for earlier in range(k):
-                for b in range(2 * included[earlier]):
-                    other = c.scratch.linear[earlier]
-                    joint[rows + a, column] = prediction_covariance(p, linear, a, other, b)
-                    column += 1
             for axis in range(3):
                 stacked[axis, rows + a] = _response(c, linear, a, axis)
             stacked[3, rows + a] = linear.error[a]

@@ -69,8 +69,10 @@ PARTICLE = _record(
     last_accepted=int,  # step
     index=int,  # its own place among the particles
     ancestor=int,
+    priority=float,  # in resampling
     offspring=int,
     log_weight=float,
+    padding=(float, 3),  # to a whole number of cache lines
 )
 
 SIGHTING = _record(
@@ -83,6 +85,7 @@ SIGHTING = _record(
     range_variance=float,
     bearing_variance=float,
     obliquity=float,  # 1 - cos(bearing)
+    stretch=float,  # determinant of the correction from measured range and bearing
     match_prior=float,  # prior weight of its coming from a given landmark
     stray_density=float,  # density of its being an outlier, clutter or a new landmark
     rank=float,
@@ -98,6 +101,7 @@ LINEARISATION = _record(
     error=(float, 2),  # measured less predicted
     noise=(float, 2),  # variances
     spread=(float, 2, 2),  # covariance of the prediction
+    distance=float,
     node=int,
 )
 
@@ -107,6 +111,9 @@ MOTION = _record(
     about=(float, 4),  # the errors of those terms at which it is linearised
     cov=(float, 3, 3),
     root=(float, 3, 3),  # Cholesky factor of the sampled share
+    odometry=(float, 3),  # the sum of the increments as measured
+    twist=(float, 3),  # the smoothed velocity at the end
+    share=float,  # of the variance that is sampled
     duration=float,
     moving=np.bool_,
 )
@@ -141,6 +148,7 @@ COMMON = _record(
     uncertainty=(float, HEAD),
     hidden_weights=(float, network.FEATURES + 1, network.HIDDEN),
     output_weights=(float, network.HIDDEN + 1, network.OUTPUTS),
+    exponent=float,  # that the odds of associations are raised to before one is drawn
     proposal=int,
     seed=int,
     sampled_share=float,
@@ -156,6 +164,7 @@ COMMON = _record(
     standing=int,  # steps since then
     creep=(float, 3),  # motion since then
     twist=(float, 3),
+    ambiguous=np.bool_,  # the last sightings included one without an id
     range_count=float,
     mean_range=float,
     bearing_count=float,
@@ -219,6 +228,8 @@ STEP = _record(
     pose=(float, 3),
     covariance=(float, 3, 3),
     log_likelihood=float,
+    effective_sample_size=float,
+    refused=int,
 )
 
 MAPPED = _record(serial=int, label=int, position=(float, 2), cov=(float, 2, 2))

@@ -21,11 +21,10 @@ from vcsmc_ros.slam.kernel.layout import (
     Y,
 )
 from vcsmc_ros.slam.kernel.sensing import (
-    UNMEASURED_VARIANCE,
     differentiate,
+    finish_linearisation,
     innovation_covariance,
     likelihoods,
-    mask_unmeasured,
     project,
     range_and_bearing,
     true_range,
@@ -38,6 +37,8 @@ _RAY_START, _RAY_RATIO = 0.3, 1.2
 _NEGLIGIBLE = 1e-9
 _SETTLED = 0.1
 """A mixture is compact when its spread is this share of its distance."""
+_SETTLED_RAY = 0.3
+"""Or up to this share, for a ray that motion noise keeps from narrowing. It has no mirror."""
 _FEWEST_HITS = 5
 
 
@@ -112,13 +113,7 @@ def _linearise(p: Record, c: Record, s: Record, part: Record, linear: Record) ->
         x, y = _cross(part, h[a])
         for b in range(2):
             linear.spread[a, b] = x * h[b, SENSED] + y * h[b, SENSED + 1]
-    # A component that is long across the line of sight bends away from the ring.
-    linear.noise[0] += 0.5 * (linear.spread[1, 1] * s.range) ** 2
-    mask_unmeasured(s, linear)
-    for a in range(2):
-        if linear.noise[a] == 0.0:
-            linear.spread[a, a] = UNMEASURED_VARIANCE
-            linear.spread[0, 1] = linear.spread[1, 0] = 0.0
+    finish_linearisation(s, linear)
 
 
 @compiled
@@ -154,7 +149,8 @@ def update_mixture(p: Record, c: Record, store: Store, s: Record, k: int) -> Non
         part.weight = part.weight / total if part.weight > _NEGLIGIBLE * total else 0.0
     x, y = _moments(p.components[k], c.scratch.residual)
     spread = math.sqrt(c.scratch.residual[0, 0] + c.scratch.residual[1, 1])
-    if spread < _SETTLED * range_and_bearing(c, x, y)[0] and p.mixtures[k].hits >= _FEWEST_HITS:
+    allowed = _SETTLED if s.has_range else min(_SETTLED + 0.01 * p.mixtures[k].hits, _SETTLED_RAY)
+    if spread < allowed * range_and_bearing(c, x, y)[0] and p.mixtures[k].hits >= _FEWEST_HITS:
         make_room(p, c, store, 1)
         p.nodes[add_landmark(p, c, s, x, y, False)] = p.mixtures[k]
         remove_mixture(p, k)

@@ -4,7 +4,7 @@ import math
 
 from vcsmc_ros.slam.kernel.algebra import cholesky, wrap
 from vcsmc_ros.slam.kernel.compilation import compiled
-from vcsmc_ros.slam.kernel.gaussian import add_multiple, row_of
+from vcsmc_ros.slam.kernel.gaussian import row_of, swing
 from vcsmc_ros.slam.kernel.layout import (
     CRAB,
     CURVATURE,
@@ -17,9 +17,13 @@ from vcsmc_ros.slam.kernel.layout import (
     X,
     Y,
 )
+from vcsmc_ros.slam.kernel.simd import add_scaled
 
 _TWIST_TIME = 0.15
 """Seconds over which the velocity is smoothed."""
+_SAMPLED_TIME = 1.0
+"""Seconds of a longer step whose noise is sampled. Where ids leave one hypothesis, noise that no
+sighting has checked is only lost to resampling."""
 _NEW_PLACE = 0.002
 """Metres or radians after which the robot no longer counts as standing."""
 CALIBRATION_MEMORY = 3600.0
@@ -45,24 +49,34 @@ def integrate(c: Record, path: Record, m: Record) -> None:
             m.about[j] = c.calibration[DISTANCE_SCALE + j]
         for j in range(3):
             m.cov[i, j] = 0.0
+        m.twist[i], m.odometry[i] = c.twist[i], 0.0
     for i in range(len(path) - 1):
-        forward, left, turn = _increment(path, i)
-        if forward != 0.0 or left != 0.0 or turn != 0.0:
-            _add_segment(c, m, forward, left, turn)
+        increment, rate = _increment(path, i), m.twist[2]
+        duration = max(path[i + 1, 0] - path[i, 0], 1e-9)
+        smoothing = -math.expm1(-duration / _TWIST_TIME)
+        for axis in range(3):
+            m.twist[axis] += smoothing * (increment[axis] / duration - m.twist[axis])
+            m.odometry[axis] += increment[axis]
+        spin_up = math.copysign(max(abs(m.twist[2]) - abs(rate), 0.0), m.twist[2])
+        if increment[0] != 0.0 or increment[1] != 0.0 or increment[2] != 0.0:
+            _add_segment(c, m, increment, c.robot.spin_up_loss * spin_up)
     m.duration = path[len(path) - 1, 0] - path[0, 0]
+    m.share = c.sampled_share * (
+        1.0 if c.ambiguous else _SAMPLED_TIME / max(m.duration, _SAMPLED_TIME)
+    )
     m.moving = m.cov[0, 0] + m.cov[1, 1] + m.cov[2, 2] > 1e-14
     for i in range(3):
         for j in range(3):
-            m.root[i, j] = c.sampled_share * m.cov[i, j]
+            m.root[i, j] = m.share * m.cov[i, j]
     cholesky(m.root, 3)
 
 
 @compiled
-def _add_segment(c: Record, m: Record, forward: float, left: float, turn: float) -> None:
-    robot, errors = c.robot, c.calibration
+def _add_segment(c: Record, m: Record, increment: tuple[float, float, float], lost: float) -> None:
+    robot, errors, (forward, left, turn) = c.robot, c.calibration, increment
     length = math.sqrt(forward * forward + left * left)
     signed = length if forward >= 0.0 else -length
-    true_turn = (robot.turn_scale + errors[TURN_SCALE]) * turn
+    true_turn = (robot.turn_scale + errors[TURN_SCALE]) * turn - lost
     true_turn += (robot.curvature + errors[CURVATURE]) * signed
     course = m.delta[2] + 0.5 * true_turn + robot.crab_angle + errors[CRAB]
     cos, sin = math.cos(course), math.sin(course)
@@ -89,7 +103,7 @@ def _add_segment(c: Record, m: Record, forward: float, left: float, turn: float)
     across = robot.lateral_noise**2 * length + pivot
     heading = robot.drift_noise**2 * length + robot.turn_noise**2 * abs(turn)
     m.cov[2, 2] += 0.5 * heading
-    _swing(m.cov, -dy, dx)
+    _swing_pose(m.cov, -dy, dx)
     m.cov[2, 2] += 0.5 * heading
     m.cov[0, 0] += along * cos * cos + across * sin * sin
     m.cov[1, 1] += along * sin * sin + across * cos * cos
@@ -97,7 +111,7 @@ def _add_segment(c: Record, m: Record, forward: float, left: float, turn: float)
 
 
 @compiled
-def _swing(cov: Record, a: float, b: float) -> None:
+def _swing_pose(cov: Record, a: float, b: float) -> None:
     """Update a pose covariance for the change (x, y) += (a, b) * yaw."""
     cov[0, 0] += a * (2.0 * cov[0, 2] + a * cov[2, 2])
     cov[1, 1] += b * (2.0 * cov[1, 2] + b * cov[2, 2])
@@ -107,15 +121,11 @@ def _swing(cov: Record, a: float, b: float) -> None:
 
 
 @compiled
-def follow_odometry(c: Record, path: Record) -> None:
+def follow_odometry(c: Record) -> None:
     """Keep the smoothed velocity, and notice when the robot has reached a new place."""
-    for i in range(len(path) - 1):
-        increment = _increment(path, i)
-        duration = max(path[i + 1, 0] - path[i, 0], 1e-4)
-        share = -math.expm1(-duration / _TWIST_TIME)
-        for axis in range(3):
-            c.twist[axis] += share * (increment[axis] / duration - c.twist[axis])
-            c.creep[axis] += increment[axis]
+    for axis in range(3):
+        c.twist[axis] = c.motion.twist[axis]
+        c.creep[axis] += c.motion.odometry[axis]
     c.standing += 1
     if max(abs(c.creep[0]), abs(c.creep[1]), abs(c.creep[2])) > _NEW_PLACE or c.place == 0:
         c.place += 1
@@ -148,17 +158,10 @@ def predict(p: Record, c: Record) -> None:
 @compiled
 def _propagate(p: Record, transition: Record, dx: float, dy: float) -> None:
     size, cov = row_of(p.node_count), p.cov
+    sources = (cov[YAW], cov[DISTANCE_SCALE], cov[TURN_SCALE], cov[CURVATURE], cov[CRAB])
     for axis in range(3):
-        swing = (-dy, dx, 0.0)[axis]
-        a, b, d, e = transition[axis, 0], transition[axis, 1], transition[axis, 2], transition[axis, 3]
-        for j in range(size):
-            cov[axis, j] += (
-                swing * cov[YAW, j]
-                + a * cov[DISTANCE_SCALE, j]
-                + b * cov[TURN_SCALE, j]
-                + d * cov[CURVATURE, j]
-                + e * cov[CRAB, j]
-            )
+        by = transition[axis]
+        add_scaled(cov[axis], 0, size, ((-dy, dx, 0.0)[axis], by[0], by[1], by[2], by[3]), sources)
     for row in range(3):
         for axis in range(row + 1):
             change = (-dy, dx, 0.0)[axis] * cov[row, YAW]
@@ -168,13 +171,13 @@ def _propagate(p: Record, transition: Record, dx: float, dy: float) -> None:
     for axis in range(3):
         for j in range(axis):
             cov[j, axis] = cov[axis, j]
-    for j in range(3, size):
+    for j in range(3, HEAD):
         cov[j, X], cov[j, Y], cov[j, YAW] = cov[X, j], cov[Y, j], cov[YAW, j]
 
 
 @compiled
 def _add_noise(p: Record, c: Record, cos: float, sin: float) -> None:
-    q, share, cov = c.motion.cov, 1.0 - c.sampled_share, p.cov
+    q, share, cov = c.motion.cov, 1.0 - c.motion.share, p.cov
     mixed = 2.0 * cos * sin * q[0, 1]
     cov[X, X] += share * (cos * cos * q[0, 0] - mixed + sin * sin * q[1, 1])
     cov[Y, Y] += share * (sin * sin * q[0, 0] + mixed + cos * cos * q[1, 1])
@@ -208,4 +211,4 @@ def apply_noise(p: Record, c: Record) -> None:
         shift = loading[axis, 0] * u[0] + loading[axis, 1] * u[1] + loading[axis, 2] * u[2]
         p.mean[axis] += shift
         if axis != YAW:
-            add_multiple(p, Y - axis, YAW, shift if axis == X else -shift)
+            swing(p, Y - axis, shift if axis == X else -shift)

@@ -16,7 +16,10 @@ def read_map(particles: Records, common: Records, store: Store, mapped: Records)
     for node in range(p.node_count):
         if is_confirmed(p.nodes[node]):
             entry, row = mapped[count], row_of(node)
-            entry.serial, entry.label = store.columns[p.nodes[node].column].serial, p.nodes[node].label
+            entry.serial, entry.label = (
+                store.columns[p.nodes[node].column].serial,
+                p.nodes[node].label,
+            )
             for a in range(2):
                 entry.position[a] = p.mean[row + a]
                 entry.cov[a, 0], entry.cov[a, 1] = p.cov[row + a, row], p.cov[row + a, row + 1]
@@ -27,7 +30,10 @@ def read_map(particles: Records, common: Records, store: Store, mapped: Records)
             entry.serial, entry.label = store.columns[column].serial, store.columns[column].label
             entry.position[0], entry.position[1] = position_of(p, c, store, column)
             for a in range(2):
-                entry.cov[a, 0], entry.cov[a, 1] = c.scratch.residual[a, 0], c.scratch.residual[a, 1]
+                entry.cov[a, 0], entry.cov[a, 1] = (
+                    c.scratch.residual[a, 0],
+                    c.scratch.residual[a, 1],
+                )
             count += 1
     return count
 

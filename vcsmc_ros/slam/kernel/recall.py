@@ -2,6 +2,7 @@
 
 import math
 
+from vcsmc_ros.slam.kernel.algebra import wrap
 from vcsmc_ros.slam.kernel.columns import allocate
 from vcsmc_ros.slam.kernel.compilation import compiled
 from vcsmc_ros.slam.kernel.layout import (
@@ -17,7 +18,6 @@ from vcsmc_ros.slam.kernel.layout import (
 )
 from vcsmc_ros.slam.kernel.scan import reach
 from vcsmc_ros.slam.kernel.sensing import project, range_and_bearing, true_range
-from vcsmc_ros.slam.kernel.algebra import wrap
 from vcsmc_ros.slam.kernel.store import (
     add_anchor,
     is_dormant,

@@ -33,6 +33,7 @@ def read_scan(c: Record, sightings: Record, step: Record) -> None:
             c.sighting_count += 1
     for j in range(c.sighting_count):
         _set_priors(c, c.sightings[j])
+        c.ambiguous = c.unlabelled
 
 
 @compiled
@@ -40,9 +41,14 @@ def _read_sighting(c: Record, row: Record, s: Record) -> None:
     s.label = int(row[ID]) if row[ID] >= 0 else UNLABELLED
     s.column = s.source = NONE
     s.has_range, s.has_bearing = math.isfinite(row[RANGE]), math.isfinite(row[BEARING])
-    s.range = row[RANGE] if s.has_range else 0.0
-    s.bearing = wrap(row[BEARING]) if s.has_bearing else 0.0
-    s.obliquity = 1.0 - math.cos(s.bearing)
+    robot, bearing = c.robot, wrap(row[BEARING]) if s.has_bearing else 0.0
+    s.obliquity, tilt = 1.0 - math.cos(bearing), 1.0 + robot.range_tilt * math.sin(bearing)
+    s.range = row[RANGE] / tilt if s.has_range else 0.0
+    s.bearing = robot.bearing_scale * bearing + robot.bearing_bend * s.obliquity
+    s.stretch = (
+        robot.bearing_scale + robot.bearing_bend * math.sin(bearing) if s.has_bearing else 1.0
+    )
+    s.stretch /= tilt if s.has_range else 1.0
     modelled = c.robot.range_noise**2 + (c.robot.range_noise_growth * s.range) ** 2
     s.range_variance = _variance(row[RANGE_STDDEV], modelled)
     s.bearing_variance = _variance(row[BEARING_STDDEV], c.robot.bearing_noise**2)
@@ -57,7 +63,9 @@ def _variance(stddev: float, modelled: float) -> float:
 def _widen_view(c: Record, s: Record) -> None:
     if s.has_range:
         c.range_count = min(c.range_count + 1.0, _MEMORY)
-        tame = min(s.range, 5.0 * c.mean_range + 1.0) if c.range_count > 1.0 else min(s.range, 100.0)
+        tame = (
+            min(s.range, 5.0 * c.mean_range + 1.0) if c.range_count > 1.0 else min(s.range, 100.0)
+        )
         c.mean_range += (tame - c.mean_range) / c.range_count
     if s.has_bearing:
         c.bearing_count = min(c.bearing_count + 1.0, _MEMORY)
@@ -81,7 +89,7 @@ def _set_priors(c: Record, s: Record) -> None:
     if s.has_bearing:
         volume *= min(max(4.0 * c.bearing_deviation, 1.0), math.tau)
     if s.label != UNLABELLED:
-        s.match_prior = 1.0 - c.robot.outlier_rate
+        s.match_prior = (1.0 - c.robot.outlier_rate) * s.stretch
         s.stray_density = max(c.robot.outlier_rate, 1e-9) / volume
         return
     c.unlabelled = True

@@ -74,6 +74,7 @@ def differentiate(p: Record, c: Record, s: Record, x: float, y: float, linear: R
     distance, bearing = range_and_bearing(c, x, y)
     cos, sin = (x - sensor[0]) / distance, (y - sensor[1]) / distance
     scale, depth = _range_factors(p, c, s)
+    linear.distance = distance
     linear.error[0] = s.range - scale * depth * distance - c.robot.range_offset
     linear.error[1] = wrap(s.bearing - bearing)
     linear.noise[0], linear.noise[1] = s.range_variance, s.bearing_variance
@@ -89,11 +90,19 @@ def differentiate(p: Record, c: Record, s: Record, x: float, y: float, linear: R
 
 
 @compiled
-def mask_unmeasured(s: Record, linear: Record) -> None:
-    """Make the row that a sighting lacks carry no information."""
+def finish_linearisation(s: Record, linear: Record) -> None:
+    """Allow for what linearising leaves out, and blank the row that a sighting lacks.
+
+    A prediction that is wide across the line of sight is an arc, not an ellipse. The variances of
+    the second-order terms keep a precise sensor from fixing the first, crude correction in place.
+    """
+    across = min(linear.spread[1, 1], 1.0)
+    linear.noise[0] += 0.5 * (across * linear.distance) ** 2
+    linear.noise[1] += across * linear.spread[0, 0] / linear.distance**2
     if not (s.has_range and s.has_bearing):
         row = 1 if s.has_range else 0
-        linear.error[row], linear.noise[row] = 0.0, 0.0
+        linear.error[row] = linear.noise[row] = linear.spread[0, 1] = linear.spread[1, 0] = 0.0
+        linear.spread[row, row] = UNMEASURED_VARIANCE
         for k in range(SENSED + 2):
             linear.jacobian[row, k] = 0.0
 
@@ -102,14 +111,12 @@ def mask_unmeasured(s: Record, linear: Record) -> None:
 def linearise(p: Record, c: Record, s: Record, node: int, linear: Record) -> None:
     """Compare a sighting with one of the particle's landmarks."""
     differentiate(p, c, s, p.mean[row_of(node)], p.mean[row_of(node) + 1], linear)
-    mask_unmeasured(s, linear)
     linear.node = node
-    for a in range(2):
-        for b in range(a + 1):
-            spread = prediction_covariance(p, linear, a, linear, b)
-            linear.spread[a, b] = linear.spread[b, a] = spread
-        if linear.noise[a] == 0.0:
-            linear.spread[a, a] = UNMEASURED_VARIANCE
+    spread = linear.spread
+    spread[0, 0], spread[0, 1], spread[1, 0], spread[1, 1] = prediction_covariance(
+        p, linear, linear
+    )
+    finish_linearisation(s, linear)
 
 
 @compiled
@@ -124,7 +131,7 @@ def innovation_covariance(linear: Record, inflation: float) -> tuple[float, floa
 
 @compiled
 def likelihoods(c: Record, linear: Record) -> tuple[float, float]:
-    """Return the joint density of the sighting and its being ordinary, and its being in the tail."""
+    """Return the sighting's density in two parts: ordinary noise, and the tail."""
     a, b, rate = linear.error[0], linear.error[1], c.robot.tail_rate
     ordinary = normal_density(a, b, *innovation_covariance(linear, 1.0))
     tail = normal_density(a, b, *innovation_covariance(linear, TAIL_VARIANCE))

@@ -19,10 +19,10 @@ from vcsmc_ros.slam.kernel.motion import (
 )
 from vcsmc_ros.slam.kernel.proposal import propose
 from vcsmc_ros.slam.kernel.recall import drop_anchor, recall, relist
-from vcsmc_ros.slam.kernel.resampling import choose_ancestors, inherit
+from vcsmc_ros.slam.kernel.resampling import resample
 from vcsmc_ros.slam.kernel.scan import read_scan
 from vcsmc_ros.slam.kernel.sensing import place_sensor
-from vcsmc_ros.slam.kernel.upkeep import account_for_misses, prune
+from vcsmc_ros.slam.kernel.upkeep import account_for_misses, learn_detection, prune
 
 SPARE_COLUMNS = MAX_SIGHTINGS + 2
 """The most columns that one step can take."""
@@ -50,13 +50,11 @@ def _step(particles: Records, c: Record, store: Store, batch: Batch, index: int)
     path = batch.paths[step.path[0] : step.path[1]]
     c.step += 1
     c.refused = 0
-    if c.effective_sample_size < c.resample_threshold * len(particles):
-        choose_ancestors(particles, draws.uniform(c, 0, draws.RESAMPLING))
-        inherit(particles, c, store)
+    resample(particles, c, store, draws.uniform(c, 0, draws.RESAMPLING))
     if c.step % _SWEEP_STEPS == 0:
         sweep(particles, c, store)
     integrate(c, path, c.motion)
-    follow_odometry(c, path)
+    follow_odometry(c)
     read_scan(c, batch.sightings, step)
     look_up_labels(particles[c.best], c, store)
     drop_anchor(particles, c, store)
@@ -69,7 +67,10 @@ def _step(particles: Records, c: Record, store: Store, batch: Batch, index: int)
         _record(p, c, store, batch, index)
     step.log_likelihood = normalise(particles, c)
     c.log_evidence += step.log_likelihood
+    if c.unlabelled and c.standing == 0 and not c.unplaced:
+        learn_detection(particles[c.best], c)
     summarise(particles, c)
+    step.refused, step.effective_sample_size = c.refused, c.effective_sample_size
     for a in range(3):
         step.pose[a] = c.pose[a]
         for b in range(3):
@@ -82,7 +83,9 @@ def _record(p: Record, c: Record, store: Store, batch: Batch, index: int) -> Non
         batch.ancestors[index, p.index] = p.ancestor
         for j in range(c.sighting_count):
             s = c.sightings[j]
-            batch.sources[s.row, p.index] = 0 if s.source == NONE else store.columns[s.source].serial
+            batch.sources[s.row, p.index] = (
+                0 if s.source == NONE else store.columns[s.source].serial
+            )
             if p.index == 0:
                 batch.errors[s.row, 0], batch.errors[s.row, 1] = s.range_error, s.bearing_error
     p.ancestor = p.index
@@ -116,7 +119,7 @@ def _advance(p: Record, c: Record, store: Store) -> float:
     if c.unlabelled:
         log_likelihood += account_for_misses(p, c)
         prune(p, c)
-    return log_weight + log_likelihood / float(1 + c.standing) ** 2
+    return log_weight + log_likelihood / (1.0 if c.blend else float(1 + c.standing) ** 2)
 
 
 @compiled

@@ -11,7 +11,7 @@ import math
 from vcsmc_ros.slam.kernel.algebra import cholesky, solve_lower, solve_upper
 from vcsmc_ros.slam.kernel.columns import watch
 from vcsmc_ros.slam.kernel.compilation import compiled
-from vcsmc_ros.slam.kernel.gaussian import append_node, find_node, remove_node, row_of
+from vcsmc_ros.slam.kernel.gaussian import append_node, covariance, find_node, remove_node, row_of
 from vcsmc_ros.slam.kernel.layout import (
     ANCHOR_BASE,
     ANCHOR_TIP,
@@ -85,8 +85,9 @@ def _retire(p: Record, c: Record, store: Store, node: int, anchor: int, extra: i
     count = _parent_rows(p, entry, sources)
     for i in range(count):
         for j in range(count):
-            root[i, j] = p.cov[sources[i], sources[j]]
-        entry.gain[0, i], entry.gain[1, i] = p.cov[row, sources[i]], p.cov[row + 1, sources[i]]
+            root[i, j] = covariance(p, sources[i], sources[j])
+        for a in range(2):
+            entry.gain[a, i] = covariance(p, row + a, sources[i])
     cholesky(root, count)
     for a in range(2):
         solve_lower(root, count, entry.gain[a])
@@ -224,7 +225,7 @@ def position_of(p: Record, c: Record, store: Store, column: int) -> tuple[float,
         for a in range(2):
             position[a] += gain[a, i] * p.mean[sources[i]]
             for j in range(4):
-                shared = gain[a, i] * p.cov[sources[i], sources[j]]
+                shared = gain[a, i] * covariance(p, sources[i], sources[j])
                 cov[a, 0] += shared * gain[0, j]
                 cov[a, 1] += shared * gain[1, j]
     return position[0], position[1]

@@ -8,7 +8,7 @@ SURVEYED = 1_000_000
 MATURE = 8
 """Hits after which a landmark is trusted more than the pose."""
 MAX_SUPPORT = 40.0
-_CONFIRMING_HITS, _CONFIRMING_SUPPORT = 2, 5.0
+_CONFIRMING_HITS, _CONFIRMING_SUPPORT = 3, 5.0
 _FIRST_PRESENCE = 0.3
 
 
@@ -35,7 +35,7 @@ def record_hit(track: Record, c: Record) -> None:
     """Record a further sighting."""
     track.repeats = track.repeats + 1 if track.place == c.place else 0
     track.hits, track.last_seen, track.place = track.hits + 1, c.step, c.place
-    track.support = min(track.support + 1.0, MAX_SUPPORT)
+    track.support = min(max(track.support, 0.0) + 1.0, MAX_SUPPORT)
     track.presence, track.doubt = 1.0, max(track.doubt - 1.0, 0.0)
 
 

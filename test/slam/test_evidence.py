@@ -1,0 +1,107 @@
+"""exp(log Ẑ) against an exact answer.
+
+The robot drives straight at a beacon and does not turn, so range is linear in its position. The
+exact evidence is then a sum of Kalman filters, one for each sequence of slips and noise levels.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.batches import batch_of_log
+from vcsmc_ros.slam.log import Log
+from vcsmc_ros.slam.model import Model, load_model
+from vcsmc_ros.slam.robot import SLIP_VARIANCE, TAIL_VARIANCE, RobotModel
+from vcsmc_ros.slam.state import State
+
+STILL = dict.fromkeys(["lateral_noise", "drift_noise", "turn_noise", "pivot_noise"], 0.0)
+ROBOT = RobotModel(
+    **STILL,
+    forward_noise=0.2,
+    range_noise=0.1,
+    range_noise_growth=0.0,
+    slip_rate=0.1,
+    tail_rate=0.2,
+    outlier_rate=0.1,
+    detection_rate=0.6,
+    clutter_rate=0.5,
+)
+SHARE, RUNS = 0.6, 1500
+RANGES = [9.25, 7.9, 7.45]
+
+
+def drive(label):
+    steps = np.arange(len(RANGES) + 1.0)
+    return Log(
+        odometry=np.column_stack([steps, steps, 0 * steps, 0 * steps]),
+        stamps=steps[1:],
+        starts=steps.astype(np.int64),
+        sightings=np.array([[label, measured, np.nan, 0, 0] for measured in RANGES]),
+        sensor_poses=np.zeros((len(RANGES), 3)),
+    )
+
+
+def kalman_sum(ranges, beacons, match_prior, stray_rate):
+    """Sum over each step's slip, and each sighting's beacon and noise level, or stray."""
+    slips = [(1 - ROBOT.slip_rate, 1.0), (ROBOT.slip_rate, 1 - SHARE + SHARE * SLIP_VARIANCE)]
+    levels = [(1 - ROBOT.tail_rate, 1.0), (ROBOT.tail_rate, TAIL_VARIANCE)]
+    sources = [None, *product(beacons, levels)]
+    filters = [(1.0, 0.0, 0.0)]
+    for step, measured in enumerate(ranges):
+        stray, grown = stray_rate / (2 * np.mean(ranges[: step + 1])), []
+        for (weight, x, variance), (chance, motion), source in product(filters, slips, sources):
+            x, variance = x + 1, variance + motion * ROBOT.forward_noise**2
+            if source is None:
+                grown.append((weight * chance * stray, x, variance))
+                continue
+            beacon, (level_chance, level) = source
+            error, total = measured - (beacon - x), variance + level * ROBOT.range_noise**2
+            density = match_prior * level_chance * norm.pdf(error, scale=np.sqrt(total))
+            gain = variance / total
+            grown.append((weight * chance * density, x - gain * error, variance * (1 - gain)))
+        filters = grown
+    return sum(weight for weight, _, _ in filters)
+
+
+def estimates(model, proposal, landmarks, log, steps):
+    settings = FilterSettings(
+        num_particles=4,
+        proposal=proposal,
+        sampled_share=SHARE,
+        resample_threshold=0.9,
+        online_calibration=False,
+    )
+    batch = batch_of_log(log, 0.0)
+    batch, values = batch._replace(steps=batch.steps[:steps]), []
+    for seed in range(RUNS):
+        state = State(model, replace(settings, seed=seed), landmarks)
+        state.run_all(batch)
+        values.append(np.exp(state.common["log_evidence"]))
+    return np.array(values)
+
+
+def assert_unbiased(values, exact):
+    standard_error = values.std() / np.sqrt(len(values))
+    assert standard_error < 0.03 * exact
+    assert abs(values.mean() - exact) < 4 * standard_error
+
+
+@pytest.mark.parametrize("proposal", ["bootstrap", "guided", "learned"])
+def test_the_evidence_estimate_is_unbiased(proposal, survey):
+    model = replace(load_model(), robot=ROBOT)
+    values = estimates(model, proposal, survey({7: (10, 0)}), drive(7), len(RANGES))
+    assert_unbiased(values, kalman_sum(RANGES, [10], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate))
+
+
+def test_flattened_association_odds_leave_it_unbiased(survey):
+    model = Model(robot=ROBOT, network=replace(load_model().network, exponent=0.5))
+    values = estimates(model, "learned", survey({1: (10, 0), 2: (10.6, 0)}), drive(-1), 1)
+    # A surveyed landmark starts with even chances of being visible.
+    exact = kalman_sum(
+        RANGES[:1], [10, 10.6], 0.5 * ROBOT.detection_rate, ROBOT.clutter_rate + 0.002
+    )
+    assert_unbiased(values, exact)

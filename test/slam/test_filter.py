@@ -1,0 +1,261 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import large_map, named_scenario, simulate
+from vcsmc_ros.slam.batches import batch_of_log
+from vcsmc_ros.slam.filter import MAX_SIGHTINGS, Filter
+from vcsmc_ros.slam.geometry import between, transform
+from vcsmc_ros.slam.model import Model, load_model
+from vcsmc_ros.slam.replay import replay
+from vcsmc_ros.slam.robot import RobotModel
+
+NAN = np.nan
+
+
+class Driver:
+    """Steps a filter with exact odometry."""
+
+    def __init__(self, prior_map=None, model=None, **settings):
+        self.filter = Filter(model or load_model(), FilterSettings(**settings), prior_map)
+        self.last = np.zeros(4)
+
+    def step(self, sightings, pose=None):
+        now = np.array([self.last[0] + 0.1, *(self.last[1:] if pose is None else pose)])
+        rows = np.array([[*sighting, 0, 0] for sighting in sightings]).reshape(-1, 5)
+        path, self.last = np.array([self.last, now]), now
+        return self.filter.step(path, rows, np.zeros(3))
+
+
+def sight(label, point, pose=(0, 0, 0)):
+    x, y, _ = between(pose, [*point, 0])
+    return label, np.hypot(x, y), np.arctan2(y, x)
+
+
+def position_errors(poses, drive):
+    return np.linalg.norm(poses[:, :2] - drive.poses[:, :2], axis=1)
+
+
+@pytest.mark.parametrize("proposal", ["bootstrap", "guided", "learned"])
+def test_a_seed_fixes_the_result(loop, proposal):
+    first, again, other = (
+        replay(
+            loop.log, load_model(), FilterSettings(seed=seed, proposal=proposal, num_particles=8)
+        )
+        for seed in (3, 3, 4)
+    )
+    np.testing.assert_array_equal(first.poses, again.poses)
+    assert first.log_evidence == again.log_evidence != other.log_evidence
+
+
+def test_an_untrained_proposal_is_the_guided_one(loop):
+    guided, learned = (
+        replay(loop.log, Model(), FilterSettings(proposal=proposal, num_particles=8))
+        for proposal in ("guided", "learned")
+    )
+    np.testing.assert_allclose(learned.poses, guided.poses, atol=1e-6)
+
+
+def test_single_steps_give_the_same_as_a_batch(loop):
+    batch, estimator = batch_of_log(loop.log, 0.0), Filter(load_model(), FilterSettings())
+    for step in batch.steps[:150]:
+        path, scan = batch.paths[slice(*step["path"])], batch.sightings[slice(*step["scan"])]
+        estimator.step(path, scan, step["sensor_pose"])
+    whole = replay(loop.log, load_model(), FilterSettings())
+    np.testing.assert_array_equal(estimator.pose, whole.poses[149])
+
+
+@pytest.mark.parametrize("name", ["loop", "no-ids", "range-only", "bearing-only", "mixed"])
+def test_every_kind_of_sighting_gives_the_map(name):
+    scenario = named_scenario(name)
+    drive = simulate(scenario, seed=0)
+    result = replay(drive.log, load_model(), FilterSettings(num_particles=16))
+
+    assert position_errors(result.poses, drive)[-1] < 1.0
+    assert abs(len(result.landmarks) - len(scenario.survey())) <= 1
+    gaps = result.landmarks.positions[:, None] - scenario.survey().positions
+    assert np.median(np.linalg.norm(gaps, axis=-1).min(axis=1)) < 0.8
+
+
+def test_a_map_larger_than_the_gaussian_is_kept_whole():
+    scenario = large_map(200)
+    drive = simulate(scenario, seed=0)
+    result, truth = (
+        replay(drive.log, load_model(), FilterSettings(num_particles=4)),
+        scenario.survey(),
+    )
+
+    np.testing.assert_array_equal(result.landmarks.ids, np.sort(truth.ids))
+    errors = result.landmarks.positions - truth.positions[np.argsort(truth.ids)]
+    distances = np.einsum(
+        "ni,nij,nj->n", errors, np.linalg.inv(result.landmarks.covariances), errors
+    )
+    assert np.median(distances) < 6.0
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_closing_a_loop_corrects_landmarks_that_are_dormant(ids):
+    radius, turns = 30.0, np.linspace(0, 2.1 * np.pi, 660)
+    poses = np.column_stack([radius * np.sin(turns), radius * (1 - np.cos(turns)), turns])
+    beside = np.random.default_rng(0).uniform(-3, 3, (157, 2))
+    points = transform(poses[:628:4], beside)
+    robot = RobotModel(drift_noise=0.002, turn_noise=0.002, bearing_noise=0.03, range_noise=0.1)
+    driver = Driver(model=Model(robot=robot), num_particles=4, online_calibration=False)
+    errors = []
+    for index, pose in enumerate(poses):
+        turned = pose[2] * 1.005  # the odometry's circle does not close
+        odometry = [radius / 1.005 * np.sin(turned), radius / 1.005 * (1 - np.cos(turned)), turned]
+        near = np.flatnonzero(np.linalg.norm(points - pose[:2], axis=1) < 4.0)
+        driver.step([sight(k if ids else -1, points[k], pose) for k in near], odometry)
+        if index in (590, len(poses) - 1):
+            mapped = driver.filter.landmarks().positions
+            errors.append(np.linalg.norm(points[60:100, None] - mapped, axis=-1).min(axis=1).mean())
+
+    assert errors[1] < 0.85 * errors[0]
+    assert len(mapped) <= len(points)
+
+
+def test_a_young_landmark_starts_again_if_its_first_sighting_was_wrong():
+    driver = Driver()
+    driver.step([(7, 4.0, 0.5)])
+    for _ in range(6):
+        driver.step([sight(7, (2, 0))])
+    np.testing.assert_allclose(driver.filter.landmarks().positions, [[2, 0]], atol=0.05)
+
+
+def test_a_wrong_id_moves_neither_pose_nor_map():
+    driver, points = Driver(), {1: (3, 1), 2: (3, -1)}
+    for step in range(40):
+        pose = (0.02 * step, 0, 0)
+        labels = (2, 99) if step == 30 else (1, 2)
+        driver.step([sight(k, p, pose) for k, p in zip(labels, points.values(), strict=True)], pose)
+    np.testing.assert_allclose(driver.filter.pose, pose, atol=0.05)
+    np.testing.assert_allclose(
+        driver.filter.landmarks().positions, list(points.values()), atol=0.08
+    )
+
+
+def test_a_standing_robot_does_not_grow_certain():
+    driver, variances = Driver(online_calibration=False), []
+    for count in (5, 2000):
+        for _ in range(count):
+            driver.step([sight(1, (3, 0))])
+        variances.append(np.trace(driver.filter.landmarks().covariances[0]))
+    assert variances[1] > 0.8 * variances[0]
+    assert driver.filter.effective_sample_size > 30
+
+
+def test_a_ring_keeps_its_mirror_image_until_the_robot_turns():
+    driver, beacon = Driver(), (3.0, 4.0)
+    for x in np.linspace(0, 5, 60):
+        driver.step([(1, sight(1, beacon, (x, 0, 0))[1], NAN)], (x, 0, 0))
+    [ring] = driver.filter.unsettled_landmarks()
+    assert 0.3 < ring.weights[ring.positions[:, 1] > 2].sum() < 0.7
+    assert 0.3 < ring.weights[ring.positions[:, 1] < -2].sum() < 0.7
+
+    for turn in np.linspace(0, np.pi, 80):
+        pose = (5 + 1.5 * np.sin(turn), 1.5 * (1 - np.cos(turn)), turn)
+        driver.step([(1, sight(1, beacon, pose)[1], NAN)], pose)
+    assert not driver.filter.unsettled_landmarks()
+    np.testing.assert_allclose(driver.filter.landmarks().positions, [beacon], atol=0.4)
+
+
+def test_one_bearing_gives_a_ray():
+    driver = Driver()
+    driver.step([(1, NAN, 0.5)])
+    [ray] = driver.filter.unsettled_landmarks()
+    np.testing.assert_allclose(np.arctan2(ray.positions[:, 1], ray.positions[:, 0]), 0.5)
+    assert np.ptp(ray.positions[:, 0]) > 50
+
+
+def test_a_scan_uses_a_landmark_once():
+    driver = Driver()
+    for _ in range(12):
+        driver.step([(-1, 3.0, 0.0), (-1, 3.0, 0.01)])
+    assert len(driver.filter.landmarks()) == 2
+
+
+def test_a_landmark_that_has_gone_is_removed_and_the_others_keep_their_ids():
+    driver, points = Driver(), [(4, 0.1), (4, -1), (5, 2)]
+    for step in range(400):
+        pose = (0.05 * np.sin(step), 0, 0)
+        driver.step([sight(-1, point, pose) for point in points[step >= 20 :]], pose)
+        if step == 19:
+            before = driver.filter.landmarks()
+    after = driver.filter.landmarks()
+    assert (len(before), len(after)) == (3, 2)
+    for name, position in zip(after.ids, after.positions, strict=True):
+        np.testing.assert_allclose(before.positions[before.ids == name], [position], atol=0.1)
+
+
+def test_a_full_map_refuses_further_landmarks():
+    driver = Driver(max_landmarks=2)
+    refused = [driver.step([(k, 2.0, 0.3 * k) for k in range(5)]) for _ in range(3)]
+    assert (refused, len(driver.filter.landmarks())) == ([3, 3, 3], 2)
+
+
+@pytest.mark.parametrize("label", [lambda k: k, lambda k: -1])
+def test_a_scan_may_be_larger_than_the_gaussian_but_not_than_the_limit(label):
+    driver = Driver(num_particles=2)
+    scan = [(label(k), 2.0 + k % 7, 0.024 * k) for k in range(MAX_SIGHTINGS)]
+    for _ in range(6):
+        driver.step(scan)
+    assert np.all(np.isfinite(driver.filter.landmarks().covariances))
+    assert len(driver.filter.landmarks()) >= (MAX_SIGHTINGS if label(0) == 0 else 30)
+    with pytest.raises(ValueError, match="at most 256"):
+        driver.step([*scan, scan[0]])
+
+
+def test_a_new_model_keeps_pose_and_map(loop):
+    estimator = Filter(load_model(), FilterSettings())
+    estimator.run(batch_of_log(loop.log, 0.0))
+    pose, landmarks = estimator.pose, estimator.landmarks()
+    estimator.set_model(Model(robot=RobotModel(distance_scale=1.1)))
+
+    np.testing.assert_array_equal(estimator.pose, pose)
+    np.testing.assert_array_equal(estimator.landmarks().positions, landmarks.positions)
+    np.testing.assert_allclose(estimator.displacement([[0, 0, 0, 0], [1, 1, 0, 0]]), [1.1, 0, 0])
+
+
+@pytest.mark.parametrize("extend", [False, True])
+def test_a_map_is_frozen_or_extended(survey, extend):
+    driver = Driver(survey({1: (3, 1), 2: (3, -1)}), extend_map=extend)
+    driver.filter.set_pose(np.array([1.0, 0, 0]), 0.01 * np.eye(3))
+    for _ in range(5):
+        driver.step([sight(1, (2, 1)), sight(2, (2, -1)), sight(3, (4, 0))])
+    assert driver.filter.landmarks().ids.tolist() == ([1, 2, 3] if extend else [1, 2])
+    np.testing.assert_allclose(driver.filter.pose, [1, 0, 0], atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["loop", "no-ids", "range-only", "bearing-only", "corridor"])
+def test_global_localisation_finds_the_robot(name):
+    scenario = named_scenario(name)
+    drive = simulate(scenario, seed=2)
+    shift = np.array([40.0, -7.0, 2.0])
+    landmarks = replace(scenario.survey(), positions=transform(shift, scenario.survey().positions))
+    result = replay(drive.log, load_model(), FilterSettings(), landmarks)
+    assert position_errors(between(shift, result.poses), drive)[-1] < 0.3
+
+
+def test_identical_doors_keep_several_hypotheses_at_first():
+    scenario = named_scenario("corridor")
+    batch = batch_of_log(simulate(scenario, seed=0).log, 0.0)
+    estimator = Filter(load_model(), FilterSettings(), scenario.survey())
+    estimator.run(batch._replace(steps=batch.steps[:120]))
+    assert len(np.unique(estimator.particles()[:, 0].round())) >= 4
+    estimator.run(batch._replace(steps=batch.steps[120:]))
+    assert np.ptp(estimator.particles()[:, 0]) < 1.0
+
+
+@pytest.mark.parametrize("with_map", [True, False])
+def test_a_robot_that_is_carried_away_recovers(with_map):
+    scenario = named_scenario("kidnapping")
+    drive = simulate(scenario, seed=0)
+    result = replay(
+        drive.log, load_model(), FilterSettings(), scenario.survey() if with_map else None
+    )
+    errors = position_errors(result.poses, drive)
+    assert np.linalg.norm(np.diff(drive.poses[:, :2], axis=0), axis=1).max() > 2.0
+    assert errors[-1] < 0.5

@@ -1,0 +1,58 @@
+"""Training the model that ships with the package, on randomised simulated robots."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from vcsmc_ros.fitting.excerpts import counted_scans
+from vcsmc_ros.fitting.proposal_fit import EXPONENTS, train_proposal
+from vcsmc_ros.fitting.ranks import current
+from vcsmc_ros.fitting.windows import collect_windows
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import random_setup, simulate
+from vcsmc_ros.slam.log import ID, Log
+from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.network import Network, untrained_network
+from vcsmc_ros.slam.replay import replay
+
+_WINDOWS_A_ROBOT = 60
+_DURATION = 90.0
+
+
+def train_default_model(
+    *, seed: int, robots: int, steps: int, progress: Callable[[str, float], None]
+) -> Model:
+    """Return the priors' robot with a trained proposal.
+
+    Half the robots are filtered with their true model and half with the priors, as users' are
+    after and before a fit.
+    """
+    settings, drives, windows = FilterSettings(seed=seed), [], []
+    for index in range(robots):
+        progress("simulating", 0.1 * index / robots)
+        scenario, robot = random_setup(seed * robots + index)
+        log = simulate(scenario, robot, seed=seed * robots + index, duration=_DURATION).log
+        model = Model(robot=robot) if index % 2 else Model()
+        drives.append((log, model))
+        windows += collect_windows(log, model, settings, counted_scans(log), _WINDOWS_A_ROBOT)
+    network, _ = train_proposal(
+        windows,
+        untrained_network(seed),
+        steps=steps,
+        learning_rate=0.01,
+        seed=seed,
+        ranks=current(),
+        progress=lambda fraction: progress("training", 0.1 + 0.8 * fraction),
+    )
+    progress("choosing the association proposal", 0.9)
+    candidates = [replace(network, exponent=exponent) for exponent in EXPONENTS]
+    return Model(network=max(candidates, key=lambda one: _evidence(drives, one, settings)))
+
+
+def _evidence(drives: list[tuple[Log, Model]], network: Network, settings: FilterSettings) -> float:
+    return sum(
+        replay(log, replace(model, network=network), settings).log_evidence
+        for log, model in drives
+        if np.any(log.sightings[:, ID] < 0)
+    )

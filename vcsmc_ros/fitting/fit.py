@@ -1,0 +1,174 @@
+"""The whole fit: calibrate the robot, train the proposal, and validate both."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.fitting.coordinates import coordinate_of, value_of
+from vcsmc_ros.fitting.evidence import HELD_OUT, Judge
+from vcsmc_ros.fitting.excerpts import STRETCHES, choose_excerpts, counted_scans, held_out, kinds_of
+from vcsmc_ros.fitting.proposal_fit import fit_exponent, train_proposal
+from vcsmc_ros.fitting.ranks import Ranks, current
+from vcsmc_ros.fitting.result import FitResult, Outcome, TermEstimate
+from vcsmc_ros.fitting.robot_fit import RobotFit, fit_robot
+from vcsmc_ros.fitting.windows import collect_windows
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.batches import batch_of_log, with_history
+from vcsmc_ros.slam.filter import Filter, compile_filter
+from vcsmc_ros.slam.log import BEARING, RANGE, Log
+from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.robot import TERMS, RobotModel
+
+_FEWEST_SIGHTINGS = 50
+_WINDOWS = 600
+_SCANS_A_STEP, _MOST_STEPS = 30, 60
+"""A short log supports only a few gradient steps before the network learns it by heart."""
+_SEEDS = 3
+
+
+def fit(
+    logs: list[Log],
+    start: Model,
+    settings: FilterSettings,
+    *,
+    progress: Callable[[str, float], None] | None = None,
+) -> FitResult:
+    """Fit a model to logs. `progress` receives the stage and the fraction of the whole.
+
+    In a torch.distributed group, each rank passes its own logs, and all get the same result.
+    """
+
+    def stage(name: str, begin: float, end: float) -> Callable[[float], None]:
+        def report(fraction: float) -> None:
+            if progress is not None:
+                progress(name, begin + fraction * (end - begin))
+
+        report(0.0)
+        return report
+
+    ranks, excerpts = current(), choose_excerpts(logs)
+    _require_data(excerpts, ranks)
+    stage("compiling", 0.0, 0.02)
+    compile_filter()
+    with _one_torch_thread(), ranks.threads() as executor:
+        settings = replace(settings, proposal="learned")
+        judge = Judge(logs=excerpts, settings=settings, ranks=ranks, executor=executor)
+        calibrated = fit_robot(judge, start, stage("calibrating", 0.02, 0.55))
+        model, curve = _fit_proposal(judge, calibrated.model, stage("training", 0.55, 0.85))
+        stage("validating", 0.85, 1.0)
+        sightings = _count(excerpts, held_out, ranks)
+        before, after = judge.evidence([start, model], _SEEDS)[..., HELD_OUT] / max(sightings, 1)
+    own = (
+        [_outcome(excerpts[0], m, settings, e) for m, e in ((start, before), (model, after))]
+        if excerpts
+        else []
+    )
+    outcomes = next(pair for pair in ranks.gather(own) if pair)
+    accepted, verdict = _verdict(before, after)
+    return FitResult(
+        model=model if accepted else start,
+        accepted=accepted,
+        verdict=verdict,
+        terms=_estimates(start.robot, calibrated),
+        calibration_curve=calibrated.curve,
+        proposal_curve=curve,
+        before=outcomes[0],
+        after=outcomes[1],
+    )
+
+
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """The tensors are small, and a second thread would spin on a core that the robot needs."""
+    previous = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(previous)
+
+
+def _count(logs: list[Log], scans: Callable[[Log], np.ndarray], ranks: Ranks) -> int:
+    return sum(ranks.gather(sum(int(np.diff(log.starts)[scans(log)].sum()) for log in logs)))
+
+
+def _require_data(logs: list[Log], ranks: Ranks) -> None:
+    count = _count(logs, counted_scans, ranks)
+    if count < _FEWEST_SIGHTINGS:
+        raise InputError(
+            f"Too little data to fit: {count} usable sightings while driving. A fit needs "
+            f"{_FEWEST_SIGHTINGS}, in a drive of at least {STRETCHES} scans. Record a few minutes "
+            "of driving and turning among the landmarks."
+        )
+
+
+def _fit_proposal(
+    judge: Judge, model: Model, progress: Callable[[float], None]
+) -> tuple[Model, list[float]]:
+    """Train on windows, and keep the result only if the whole filter is the better for it."""
+    logs, ranks = judge.logs, judge.ranks
+    if kinds_of(logs, ranks).unlabelled:
+        model = fit_exponent(judge, model)
+    share = max(_WINDOWS // max(len(logs), 1), 1)
+    windows = [
+        window
+        for log in logs
+        for window in collect_windows(log, model, judge.settings, counted_scans(log), share)
+    ]
+    scans = sum(ranks.gather(sum(len(log.stamps) for log in logs)))
+    network, curve = train_proposal(
+        windows,
+        model.network,
+        steps=min(scans // _SCANS_A_STEP + 4, _MOST_STEPS),
+        learning_rate=0.005,
+        seed=judge.settings.seed,
+        ranks=ranks,
+        progress=progress,
+    )
+    return judge.best([model, replace(model, network=network)], seeds=2), curve
+
+
+def _verdict(before: Floats, after: Floats) -> tuple[bool, str]:
+    gain = float(np.mean(after - before))
+    chance = float(np.std(after - before, ddof=1) / np.sqrt(len(after)))
+    change = f"{gain:+.3f} ± {chance:.3f} nats a sighting"
+    if gain > chance:
+        return True, f"The new model predicts the held-out stretches better: {change}."
+    return False, f"The new model is no better on the held-out stretches: {change}."
+
+
+def _outcome(log: Log, model: Model, settings: FilterSettings, evidence: Floats) -> Outcome:
+    estimator = Filter(model, settings)
+    batch = with_history(batch_of_log(log, model.robot.lag), settings.num_particles)
+    estimator.run(batch)
+    measured = log.sightings[:, [RANGE, BEARING]]
+    residuals = np.column_stack([measured, np.where(np.isfinite(measured), batch.errors, np.nan)])
+    return Outcome(
+        held_out=evidence,
+        path=batch.steps["pose"].copy(),
+        landmarks=estimator.landmarks(),
+        residuals=residuals[np.isfinite(batch.errors[:, 0])],
+    )
+
+
+def _estimates(start: RobotModel, calibrated: RobotFit) -> list[TermEstimate]:
+    estimates = []
+    for name in TERMS:
+        value, relative = getattr(calibrated.model.robot, name), calibrated.stddevs.get(name)
+        centre, spread = coordinate_of(name, value), relative or 0.0
+        estimates.append(
+            TermEstimate(
+                name=name,
+                before=getattr(start, name),
+                after=value,
+                stddev=0.5 * (value_of(name, centre + spread) - value_of(name, centre - spread)),
+                determined=0.0 if relative is None else 1.0 - relative,
+                fixed=relative is None,
+            )
+        )
+    return estimates
