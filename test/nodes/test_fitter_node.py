@@ -3,7 +3,7 @@ import signal
 import psutil
 import pytest
 from fit_scenarios import fit_during_playback, write_drive
-from probe import OWN_TF
+from probe import OWN_TF, has_ended
 from std_srvs.srv import Trigger
 
 from vcsmc_ros.msg import FitStatus
@@ -40,13 +40,6 @@ class Fitter:
 @pytest.fixture
 def fitter(start, probe, tmp_path):
     return Fitter(start, probe, tmp_path)
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_a_fit_during_playback_goes_live(start, probe, bag, tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 from lifecycle_msgs.msg import State
-from probe import COMPILING, Probe, new_namespace
+from probe import COMPILING, Probe, has_ended, new_namespace
 from rig import Filter, Rig
 
 from vcsmc_ros.srv import SaveMap
@@ -41,10 +41,11 @@ def test_a_signal_during_the_imports_is_a_clean_exit(start, probe):
 def test_a_signal_during_compilation_is_a_clean_exit(start, probe, tmp_path):
     cold = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path))
     program = start("vcsmc_filter", namespace=probe.namespace, environment=cold)
-    probe.until(lambda: "Loading the filter" in program.output)
+    (compiler,) = probe.until(psutil.Process(program.process.pid).children)
     probe.spin(1.0)
     assert not probe.node.count_subscribers("odom")
     assert program.stop(signal.SIGTERM) == 0
+    probe.until(lambda: has_ended(compiler), timeout=10)
     assert len(program.output.splitlines()) == 1
 
 

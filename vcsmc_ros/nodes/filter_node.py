@@ -19,12 +19,12 @@ from vcsmc_ros.nodes.live_filter import LiveFilter
 from vcsmc_ros.nodes.process import RCLError
 from vcsmc_ros.nodes.services import offer
 from vcsmc_ros.nodes.stopping import Stop
+from vcsmc_ros.nodes.warm_up import warm_up
 from vcsmc_ros.parameters.catalogue import build
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.nodes import NodeSettings
 from vcsmc_ros.parameters.settings import settings_from
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.filter import compile_filter
 from vcsmc_ros.slam.map_file import is_map_file, load_map, save_map
 from vcsmc_ros.slam.model import load_model
 from vcsmc_ros.srv import LoadModel, SaveMap
@@ -106,7 +106,7 @@ class FilterNode(LifecycleNode):
         model = load_model(streams.model)
         prior_map = load_map(streams.map_file) if streams.map_file else None
         self.get_logger().info("Loading the filter. The first start compiles it, for a minute.")
-        if self._stop.await_call(compile_filter):
+        if self._stop.await_call(warm_up):
             self._pipeline = Pipeline(settings, model, prior_map)
 
     def _activate(self) -> None:

@@ -42,7 +42,7 @@ def demo_picture(scene: Scene) -> bytes:
     _draw_map(whole, scene)
     _draw_particles(close, scene)
     figure.suptitle(scene.title, parse_math=False)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    whole.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False, fontsize=9)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=130)
     return picture.getvalue()
