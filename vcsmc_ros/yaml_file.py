@@ -34,6 +34,7 @@ def parse_yaml(text: str, what: str, path: str | Path) -> Any:
 def _refuse_deep_nesting(text: str, loader: type) -> None:
     """Composing is recursive, and overflows the stack in libyaml."""
     depth = 0
+    event: Any
     for event in yaml.parse(text, Loader=loader):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)

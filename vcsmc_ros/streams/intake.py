@@ -15,7 +15,7 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.slam.geometry import compose
-from vcsmc_ros.streams.events import Event, Odometry, PointScan, Scan, Transform
+from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree
 from vcsmc_ros.streams.odometry import OdometryTrack
 from vcsmc_ros.streams.screening import MOST_ROWS, Screen, drop_surplus
@@ -31,7 +31,7 @@ class ReadyScan(NamedTuple):
     """A scan as the filter takes it."""
 
     stamp: float
-    sightings: Floats
+    rows: list[Row]
     sensor_pose: Floats
 
 
@@ -164,7 +164,7 @@ class Intake:
         if not rows:
             return None
         self._newest_used = max(self._newest_used, stamp)
-        return ReadyScan(stamp, np.array(rows, dtype=np.float64), sensor_pose)
+        return ReadyScan(stamp, rows, sensor_pose)
 
     def _drop_other_clock(self, scan: Scan | PointScan, odometry: float) -> None:
         remedy = (

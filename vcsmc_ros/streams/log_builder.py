@@ -32,7 +32,7 @@ def _log(odometry: OdometryBuffer, scans: list[ReadyScan]) -> Log:
     return Log(
         odometry=odometry.to_array(),
         stamps=np.array([scan.stamp for scan in scans]),
-        starts=np.cumsum([0, *(len(scan.sightings) for scan in scans)], dtype=np.int64),
-        sightings=np.concatenate([scan.sightings for scan in scans]),
+        starts=np.cumsum([0, *(len(scan.rows) for scan in scans)], dtype=np.int64),
+        sightings=np.array([row for scan in scans for row in scan.rows], dtype=np.float64),
         sensor_poses=np.array([scan.sensor_pose for scan in scans]),
     )

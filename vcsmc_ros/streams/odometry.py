@@ -88,6 +88,10 @@ class OdometryTrack:
             self._store(values, messages[count - 1])
         return count
 
+    def may_restart(self, message: Odometry) -> bool:
+        """Tell whether a message is so old that it could show a jump of the clock."""
+        return self.last is not None and self.last.stamp - message.stamp > _CLOCK_JUMP
+
     def finish(self) -> None:
         """Decide on a held message when no other will follow."""
         self._believe_far_ahead()
@@ -118,7 +122,7 @@ class OdometryTrack:
     def _add_older(self, last: Odometry, message: Odometry) -> bool:
         if self._behind and message.stamp < self._behind[-1].stamp:
             self._behind.clear()
-        if last.stamp - message.stamp > _CLOCK_JUMP:
+        if self.may_restart(message):
             self._behind.append(message)
         if len(self._behind) < _CLOCK_JUMP_WITNESSES:
             self._drop_out_of_order(last, message)

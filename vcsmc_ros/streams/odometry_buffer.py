@@ -42,12 +42,20 @@ class OdometryBuffer:
 
     def path(self, start: Sample, end: float) -> Floats:
         """Return `start`, the samples after it, and the pose at the time `end`: shape (k, 4)."""
-        rows = array("d", start)
-        if end > start[0]:
-            first, last = bisect_right(self.times, start[0]), bisect_left(self.times, end)
-            rows += self.values[4 * first : 4 * last]
-            rows.extend(self.at(end))
+        rows = array("d")
+        self.append_path(rows, start, end)
         return np.frombuffer(rows).reshape(-1, 4)
+
+    def append_path(self, rows: "array[float]", start: Sample, end: float) -> Sample:
+        """Append such a path to a flat array, and return its last sample."""
+        rows.fromlist([*start])
+        if end <= start[0]:
+            return start
+        first, last = bisect_right(self.times, start[0]), bisect_left(self.times, end)
+        rows += self.values[4 * first : 4 * last]
+        sample = self.at(end)
+        rows.fromlist([*sample])
+        return sample
 
     def first_time_from(self, time: float) -> float:
         """Return the time of the first sample at or after `time`, which must exist."""

@@ -1,11 +1,9 @@
 """The one path from events to estimates, which the live node and `vcsmc run` both feed."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, islice
-from math import inf
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,44 +11,22 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.filter import Filter
-from vcsmc_ros.slam.geometry import between, compose, inverse
+from vcsmc_ros.slam.geometry import compose, inverse
 from vcsmc_ros.slam.landmarks import LandmarkMap
 from vcsmc_ros.slam.map_file import load_map
 from vcsmc_ros.slam.model import Model, load_model
 from vcsmc_ros.slam.robot import TERMS
 from vcsmc_ros.streams.events import Event, Odometry
-from vcsmc_ros.streams.intake import Intake, ReadyScan
-from vcsmc_ros.streams.odometry_buffer import Sample
-from vcsmc_ros.streams.prediction import carried_covariance
+from vcsmc_ros.streams.intake import Intake
+from vcsmc_ros.streams.stepper import Estimate, Stepper
 from vcsmc_ros.streams.tally import Tally
 
-_BLIND_STEP = 20.0
-"""With nothing in sight, the filter advances by so many seconds at a time."""
-_PATIENCE = 10.0
-"""How long past a blind step's end odometry must be before no earlier scan is expected."""
+__all__ = ["Estimate", "Pipeline"]
+
 _LONGEST_RUN = 128
-_MOST_ANCHORS = 4096
+_STEPS_AT_ONCE = 128
 _FARTHEST = 1e8
 _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
-_NO_SIGHTINGS = np.empty((0, 5))
-
-
-class Estimate(NamedTuple):
-    """The base in the map."""
-
-    stamp: float
-    pose: Floats
-    covariance: Floats
-    late: bool = False
-    """For a scan that came after later ones: what was believed at its stamp, before it came."""
-
-
-class _Anchor(NamedTuple):
-    """What the filter believed at one odometry sample."""
-
-    odometry: Sample
-    pose: Floats
-    covariance: Floats
 
 
 class Pipeline:
@@ -96,11 +72,6 @@ class Pipeline:
         return last.stamp if last else None
 
     @property
-    def dead_reckoning(self) -> Sample | None:
-        """The cleaned odometry at the filter's last step."""
-        return self._anchors[-1].odometry if self._anchors else None
-
-    @property
     def queued(self) -> int:
         """How many scans wait for odometry."""
         return len(self._intake.queue)
@@ -112,48 +83,39 @@ class Pipeline:
 
     def add(self, event: Event) -> list[Estimate]:
         """Take an event, and return an estimate for each scan that could now be used."""
-        started = perf_counter()
-        if self._intake.add(event):
-            if self.on_restart:
-                self.on_restart(self.filter)
-            self._restart()
-        estimates = self._catch_up()
-        self.tally.filter_seconds += perf_counter() - started
-        return estimates
+        self._accept(event)
+        return self._take_steps()
 
     def add_all(self, events: Iterable[Event]) -> Iterator[Estimate]:
-        """Do as `add` for each event, but faster, by taking each run of odometry at once."""
-        group: Iterator[Any]
+        """Give what `add` would for each event, in less time, by working on many at once."""
+        run: list[Any]
         for kind, group in groupby(events, type):
-            if kind is Odometry:
-                while run := list(islice(group, _LONGEST_RUN)):
-                    yield from self._add_run(run)
-            else:
-                for event in group:
-                    yield from self.add(event)
+            while run := list(islice(group, _LONGEST_RUN)):
+                if kind is Odometry:
+                    yield from self._accept_odometry(run)
+                else:
+                    for event in run:
+                        self._accept(event)
+                if self._stepper and self._stepper.planned >= _STEPS_AT_ONCE:
+                    yield from self._take_steps()
+        yield from self._take_steps()
 
     def finish(self) -> list[Estimate]:
         """End a recording: use what can still be used, and count the rest as dropped."""
         self._intake.odometry.finish()
-        estimates = self._catch_up()
+        self._plan_steps()
         self._intake.drop_waiting()
-        return estimates
+        return self._take_steps()
 
     def current(self) -> Estimate | None:
         """Return the estimate carried on to the newest odometry, or None before there is any."""
-        if not self._anchors:
-            return None
-        return self._carried(self._anchors[-1], self._intake.odometry.buffer.times[-1])
+        last = self._intake.odometry.last
+        return self._stepper.believed_at(last.stamp) if self._stepper and last else None
 
     def map_to_odom(self) -> Floats | None:
         """Return the odometry frame's pose in the map (REP 105), which agrees with `current`."""
-        last = self._intake.odometry.last
-        if last is None:
-            return None
-        anchor = self._anchors[-1]
-        path = self._intake.odometry.buffer.path(anchor.odometry, last.stamp)
-        pose = compose(anchor.pose, self.filter.displacement(path))
-        return compose(pose, inverse(np.array([last.x, last.y, last.yaw])))
+        last, current = self._intake.odometry.last, self.current()
+        return compose(current.pose, inverse(last[1:4])) if current and last else None
 
     def set_pose(self, pose: Floats, covariance: Floats) -> None:
         """Say where the robot is at the newest odometry."""
@@ -188,22 +150,11 @@ class Pipeline:
         self._intake.clear()
         self._restart()
 
-    def _add_run(self, run: list[Odometry]) -> Iterator[Estimate]:
-        while run:
-            started = perf_counter()
-            del run[: self._intake.add_ordinary(run)]
-            estimates = self._catch_up()
-            self.tally.filter_seconds += perf_counter() - started
-            yield from estimates
-            if run:
-                yield from self.add(run.pop(0))
-
     def _restart(self) -> None:
         self.filter = Filter(self._model, self._settings.filter, self._prior_map)
         self.track += 1
-        self._anchors: deque[_Anchor] = deque(maxlen=_MOST_ANCHORS)
-        self._blind_step_due = -inf
-        self._newest_stamp = -inf
+        self._stepper: Stepper | None = None
+        """There is one from the first odometry on."""
         self._placed = self._prior_map is not None
         streams = self._settings.streams
         if streams.initial_pose is not None:
@@ -213,93 +164,58 @@ class Pipeline:
             self.filter.set_pose(np.array(streams.initial_pose), np.diag(variances))
             self._placed = True
 
-    def _begin(self, first: Sample) -> None:
-        if not self._placed and any(first[1:]):
-            self.filter.set_pose(np.array(first[1:]), np.zeros((3, 3)))
-        self._anchor(first)
+    def _accept(self, event: Event) -> None:
+        started = perf_counter()
+        if self._intake.add(event):
+            if self.on_restart:
+                self.on_restart(self.filter)
+            self._restart()
+        self._plan_steps()
+        self.tally.filter_seconds += perf_counter() - started
 
-    def _catch_up(self) -> list[Estimate]:
+    def _accept_odometry(self, run: list[Odometry]) -> Iterator[Estimate]:
+        while run:
+            started = perf_counter()
+            del run[: self._intake.add_ordinary(run)]
+            self._plan_steps()
+            self.tally.filter_seconds += perf_counter() - started
+            if run:
+                # An unusual message may end the track, whose steps must be taken first.
+                if self._intake.odometry.may_restart(run[0]):
+                    yield from self._take_steps()
+                self._accept(run.pop(0))
+
+    def _plan_steps(self) -> None:
+        stepper = self._stepper or self._first_stepper()
+        if stepper:
+            if self._intake.queue:
+                lag = self._model.robot.lag
+                for scan in self._intake.release(lag):
+                    stepper.plan_scan(scan, scan.stamp - lag)
+            stepper.plan_idle()
+
+    def _first_stepper(self) -> Stepper | None:
         buffer = self._intake.odometry.buffer
-        if not (buffer.times and (self._intake.queue or buffer.times[-1] >= self._blind_step_due)):
-            return []
-        if not self._anchors:
-            self._begin(buffer[0])
-        lag = self._model.robot.lag
-        estimates = [self._use(scan, scan.stamp - lag) for scan in self._intake.release(lag)]
-        if buffer.times[-1] >= self._blind_step_due:
-            self._advance_blindly(buffer.times[-1] - _PATIENCE)
+        if buffer.times:
+            if not self._placed and any(buffer[0][1:]):
+                self.filter.set_pose(np.array(buffer[0][1:]), np.zeros((3, 3)))
+            self._stepper = Stepper(self.filter, buffer, self._history, self.tally)
+        return self._stepper
+
+    def _take_steps(self) -> list[Estimate]:
+        started = perf_counter()
+        estimates = self._stepper.take() if self._stepper else []
+        self.tally.filter_seconds += perf_counter() - started
         return estimates
-
-    def _advance_blindly(self, limit: float) -> None:
-        """Cross a stretch without scans in steps that depend on the odometry's stamps alone."""
-        buffer = self._intake.odometry.buffer
-        while (earliest := self._anchors[-1].odometry[0] + _BLIND_STEP) < limit:
-            time = buffer.first_time_from(earliest)
-            if time >= limit:
-                return
-            self._step(time, _NO_SIGHTINGS, np.zeros(3))
-
-    def _use(self, scan: ReadyScan, time: float) -> Estimate:
-        buffer = self._intake.odometry.buffer
-        self._advance_blindly(time)
-        reached = self._anchors[-1].odometry
-        sensor_pose = scan.sensor_pose
-        if time < reached[0]:
-            back = between(np.array(reached[1:]), np.array(buffer.at(time)[1:]))
-            sensor_pose = compose(back, sensor_pose)
-        late = scan.stamp < self._newest_stamp
-        earlier = self._believed_at(time) if late else None
-        self._count(scan, unused=self._step(time, scan.sightings, sensor_pose))
-        if earlier:
-            return Estimate(scan.stamp, earlier.pose, earlier.covariance, late=True)
-        self._newest_stamp = scan.stamp
-        anchor = self._anchors[-1]
-        return Estimate(scan.stamp, anchor.pose, anchor.covariance)
-
-    def _step(self, time: float, sightings: Floats, sensor_pose: Floats) -> int:
-        path = self._intake.odometry.buffer.path(self._anchors[-1].odometry, time)
-        unused = self.filter.step(path, sightings, sensor_pose)
-        self._anchor(tuple(path[-1].tolist()))
-        return unused
-
-    def _anchor(self, odometry: Sample) -> None:
-        """Note the filter's belief, and forget what no late scan can need."""
-        anchors, time = self._anchors, odometry[0]
-        if anchors and anchors[-1].odometry[0] == time:
-            anchors.pop()
-        anchors.append(_Anchor(odometry, self.filter.pose, self.filter.covariance))
-        while len(anchors) > 1 and anchors[1].odometry[0] < time - self._history:
-            anchors.popleft()
-        buffer = self._intake.odometry.buffer
-        if buffer.times[0] < anchors[0].odometry[0] - _BLIND_STEP:
-            buffer.forget_before(min(anchors[0].odometry[0], time - self._history))
-        self._blind_step_due = time + _BLIND_STEP + _PATIENCE
-
-    def _count(self, scan: ReadyScan, unused: int) -> None:
-        self.tally.steps += 1
-        self.tally.sightings_used += len(scan.sightings) - unused
-        if unused:
-            limit = self._settings.filter.max_landmarks
-            explanation = f"The map is full, at {limit} landmarks. Raise max_landmarks."
-            self.tally.drop("map_full", explanation, unused)
-
-    def _believed_at(self, time: float) -> Estimate:
-        earlier = (anchor for anchor in reversed(self._anchors) if anchor.odometry[0] <= time)
-        return self._carried(next(earlier, self._anchors[0]), time)
-
-    def _carried(self, anchor: _Anchor, time: float) -> Estimate:
-        path = self._intake.odometry.buffer.path(anchor.odometry, time)
-        pose = compose(anchor.pose, self.filter.displacement(path))
-        covariance = carried_covariance(anchor.pose, anchor.covariance, path, self._model.robot)
-        return Estimate(time, pose, covariance)
 
     def _intervene(self, change: Callable[[], None]) -> None:
         """Change the filter's belief at the newest odometry."""
-        if self._anchors:
-            self._step(self._intake.odometry.buffer.times[-1], _NO_SIGHTINGS, np.zeros(3))
+        if self._stepper:
+            self._stepper.plan_to_newest()
+            self._stepper.take()
         change()
-        if self._anchors:
-            self._anchor(self._anchors[-1].odometry)
+        if self._stepper:
+            self._stepper.note_belief()
 
 
 def _usable_map(landmarks: LandmarkMap | None, settings: Settings) -> LandmarkMap | None:

@@ -39,11 +39,10 @@ def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
     rows = array("d")
 
     def note(estimates: Iterable[Estimate]) -> None:
-        for stamp, pose, covariance, late in estimates:
+        for stamp, pose, covariance, sample_size, odometry, late in estimates:
             xx, yy, yaw = covariance.diagonal().tolist()
             rows.extend((stamp, *pose.tolist(), sqrt(abs(xx + yy)), sqrt(abs(yaw)), late))
-            rows.append(pipeline.filter.effective_sample_size)
-            rows.extend((pipeline.dead_reckoning or (0.0,) * 4)[1:])
+            rows.extend((sample_size, *odometry[1:]))
 
     def close(finished: Filter) -> None:
         if rows:

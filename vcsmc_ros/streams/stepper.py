@@ -1,0 +1,172 @@
+"""Taking one filter along the odometry, from scan to scan."""
+
+from array import array
+from collections import deque
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.slam.batches import batch_of
+from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.geometry import between, compose
+from vcsmc_ros.slam.kernel.layout import STEP
+from vcsmc_ros.streams.events import Row
+from vcsmc_ros.streams.intake import ReadyScan
+from vcsmc_ros.streams.odometry_buffer import OdometryBuffer, Sample
+from vcsmc_ros.streams.prediction import carried_covariance
+from vcsmc_ros.streams.tally import Tally
+
+_BLIND_STEP = 20.0
+"""With nothing in sight, the filter advances by so many seconds at a time."""
+_PATIENCE = 10.0
+"""How long past a blind step's end odometry must be before no earlier scan is expected."""
+_MOST_BELIEFS = 4096
+_NO_SENSOR = np.zeros(3)
+
+
+class Estimate(NamedTuple):
+    """The base in the map."""
+
+    stamp: float
+    pose: Floats
+    covariance: Floats
+    effective_sample_size: float
+    odometry: Sample
+    """The cleaned odometry at that moment."""
+    late: bool = False
+    """For a scan that came after later ones: what was believed at its stamp, before it came."""
+
+
+class _Plan:
+    """Steps that are yet to be taken, laid out as the filter takes them."""
+
+    def __init__(self) -> None:
+        self.paths = array("d")
+        self.sightings: list[Row] = []
+        self.bounds: list[tuple[int, int, int, int]] = []
+        self.sensor_poses: list[Floats] = []
+        self.ends: list[tuple[Sample, float | None]] = []
+        """Where each step ends, and the stamp of its estimate if one is wanted."""
+
+
+class Stepper:
+    """Plans steps, and takes them when asked. Many at once cost less, and give the same result."""
+
+    def __init__(
+        self, estimator: Filter, buffer: OdometryBuffer, history: float, tally: Tally
+    ) -> None:
+        self._filter, self._buffer, self._history, self._tally = estimator, buffer, history, tally
+        self._reached = buffer[0]
+        self._newest_stamp = -inf
+        self._plan = _Plan()
+        self._estimates: list[Estimate] = []
+        self._beliefs: deque[Estimate] = deque(maxlen=_MOST_BELIEFS)
+        """After each step of the last `history` seconds."""
+        self.note_belief()
+
+    @property
+    def planned(self) -> int:
+        """How many steps wait to be taken."""
+        return len(self._plan.ends)
+
+    def plan_scan(self, scan: ReadyScan, time: float) -> None:
+        """Plan the use of a scan that was taken at a time of the odometry."""
+        self._plan_blind_steps(time)
+        sensor_pose = scan.sensor_pose
+        if time < self._reached[0]:
+            back = between(self._reached[1:], self._buffer.at(time)[1:])
+            sensor_pose = compose(back, sensor_pose)
+        late = scan.stamp < self._newest_stamp
+        if late:
+            self._take_planned()
+            self._estimates.append(self.believed_at(time)._replace(stamp=scan.stamp, late=True))
+        else:
+            self._newest_stamp = scan.stamp
+        self._plan_step(time, scan.rows, sensor_pose, None if late else scan.stamp)
+        self._tally.steps += 1
+
+    def plan_idle(self) -> None:
+        """Keep up with odometry that brings no scans, so that its buffer stays short."""
+        self._plan_blind_steps(self._buffer.times[-1] - _PATIENCE)
+
+    def plan_to_newest(self) -> None:
+        """Plan a step without sightings to the newest odometry."""
+        self._plan_step(self._buffer.times[-1], [], _NO_SENSOR, None)
+
+    def take(self) -> list[Estimate]:
+        """Take the planned steps, and return an estimate for each scan among them."""
+        self._take_planned()
+        estimates, self._estimates = self._estimates, []
+        return estimates
+
+    def note_belief(self) -> None:
+        """Take note that the filter's belief was changed other than by a step."""
+        estimator, odometry = self._filter, self._reached
+        belief = (estimator.pose, estimator.covariance, estimator.effective_sample_size)
+        self._beliefs.append(Estimate(odometry[0], *belief, odometry))
+
+    def believed_at(self, time: float) -> Estimate:
+        """Carry the last belief before a time of the odometry on to it."""
+        earlier = (belief for belief in reversed(self._beliefs) if belief.odometry[0] <= time)
+        belief = next(earlier, self._beliefs[0])
+        path = self._buffer.path(belief.odometry, time)
+        robot = self._filter.model.robot
+        return Estimate(
+            time,
+            compose(belief.pose, self._filter.displacement(path)),
+            carried_covariance(belief.pose, belief.covariance, path, robot),
+            belief.effective_sample_size,
+            self._buffer.at(time),
+        )
+
+    def _plan_blind_steps(self, limit: float) -> None:
+        """Cross a stretch without scans in steps that depend on the odometry's stamps alone."""
+        while (earliest := self._reached[0] + _BLIND_STEP) < limit:
+            time = self._buffer.first_time_from(earliest)
+            if time >= limit:
+                return
+            self._plan_step(time, [], _NO_SENSOR, None)
+
+    def _plan_step(
+        self, time: float, rows: list[Row], sensor_pose: Floats, stamp: float | None
+    ) -> None:
+        plan = self._plan
+        path_start, scan_start = len(plan.paths) // 4, len(plan.sightings)
+        self._reached = self._buffer.append_path(plan.paths, self._reached, time)
+        plan.sightings += rows
+        plan.bounds.append((path_start, len(plan.paths) // 4, scan_start, len(plan.sightings)))
+        plan.sensor_poses.append(sensor_pose)
+        plan.ends.append((self._reached, stamp))
+
+    def _take_planned(self) -> None:
+        plan = self._plan
+        if not plan.ends:
+            return
+        self._plan = _Plan()
+        steps, bounds = np.zeros(len(plan.ends), STEP), np.array(plan.bounds)
+        steps["path"], steps["scan"] = bounds[:, :2], bounds[:, 2:]
+        steps["sensor_pose"] = plan.sensor_poses
+        self._filter.run(batch_of(steps, np.frombuffer(plan.paths), np.array(plan.sightings)))
+        results = (steps["pose"], steps["covariance"], steps["effective_sample_size"].tolist())
+        for (end, stamp), pose, covariance, size in zip(plan.ends, *results, strict=True):
+            belief = Estimate(end[0] if stamp is None else stamp, pose, covariance, size, end)
+            self._beliefs.append(belief)
+            if stamp is not None:
+                self._estimates.append(belief)
+        self._count(len(plan.sightings), sum(steps["refused"].tolist()))
+        self._forget()
+
+    def _count(self, sightings: int, refused: int) -> None:
+        self._tally.sightings_used += sightings - refused
+        self._tally.drop("map_full", "The map has no more room. Raise max_landmarks.", refused)
+
+    def _forget(self) -> None:
+        """Keep only what a late scan can need."""
+        beliefs, horizon = self._beliefs, self._reached[0] - self._history
+        while len(beliefs) > 1 and beliefs[1].odometry[0] < horizon:
+            beliefs.popleft()
+        oldest = min(beliefs[0].odometry[0], horizon)
+        if self._buffer.times[0] < oldest - _BLIND_STEP:
+            self._buffer.forget_before(oldest)
