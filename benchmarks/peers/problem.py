@@ -8,7 +8,7 @@ from numba import njit
 
 from benchmarks.datasets import poses_at
 from vcsmc_ros.arrays import Floats, Ints
-from vcsmc_ros.simulation.vehicle import SLIP_FACTOR
+from vcsmc_ros.simulation.vehicle import SLIP_FACTOR, SMOOTHING_SECONDS
 from vcsmc_ros.slam.geometry import between, compose, inverse
 from vcsmc_ros.slam.landmarks import LandmarkMap
 from vcsmc_ros.slam.log import BEARING, ID, RANGE, Log
@@ -53,17 +53,14 @@ def pose_problem(log: Log, robot: RobotModel) -> Problem:
     lever = compose(motions, mount)[:, :2] - motions[:, :2]
     jacobians[:, 0, 2], jacobians[:, 1, 2] = -lever[:, 1], lever[:, 0]
     jacobians = rotation(-mount[2]) @ jacobians
-    measured, bearings = log.sightings[:, RANGE], log.sightings[:, BEARING]
-    gains = robot.range_scale * (1.0 - robot.range_depth * (1.0 - np.cos(np.nan_to_num(bearings))))
-    range_variances = (robot.range_noise**2 + (robot.range_noise_growth * measured) ** 2) / gains**2
-    variances = np.column_stack([range_variances, np.full(len(gains), robot.bearing_noise**2)])
+    measurements, variances = _corrected(log.sightings, robot)
     return Problem(
         motions=sensor_motions,
         motion_covariances=jacobians @ covariances @ jacobians.transpose(0, 2, 1)
         + VARIANCE_FLOOR * np.eye(3),
         starts=log.starts,
         ids=log.sightings[:, ID].astype(np.int64),
-        measurements=np.column_stack([(measured - robot.range_offset) / gains, bearings]),
+        measurements=measurements,
         variances=variances * (1.0 + robot.tail_rate * (TAIL_VARIANCE - 1.0)),
     )
 
@@ -110,6 +107,18 @@ def _mount(log: Log, robot: RobotModel) -> Floats:
     return log.sensor_poses[0] + (robot.mount_x, robot.mount_y, robot.mount_yaw)
 
 
+def _corrected(sightings: Floats, robot: RobotModel) -> tuple[Floats, Floats]:
+    """Return true ranges and bearings, and their variances."""
+    angles = np.nan_to_num(sightings[:, BEARING])
+    obliquity = 1.0 - np.cos(angles)
+    ranges = sightings[:, RANGE] / (1.0 + robot.range_tilt * np.sin(angles))
+    gains = robot.range_scale * (1.0 - robot.range_depth * obliquity)
+    bearings = robot.bearing_scale * sightings[:, BEARING] + robot.bearing_bend * obliquity
+    range_stddevs = np.hypot(robot.range_noise, robot.range_noise_growth * ranges) / gains
+    stddevs = np.column_stack([range_stddevs, np.full(len(gains), robot.bearing_noise)])
+    return np.column_stack([(ranges - robot.range_offset) / gains, bearings]), stddevs**2
+
+
 def _base_motions(log: Log, robot: RobotModel) -> tuple[Floats, Floats]:
     """Calibrate each odometry increment, and gather them by scan. Slips widen the Gaussian."""
     stamps = log.stamps - robot.lag
@@ -117,19 +126,35 @@ def _base_motions(log: Log, robot: RobotModel) -> tuple[Floats, Floats]:
     poses = poses_at(log.odometry, times)
     dx, dy, turns = between(poses[:-1], poses[1:]).T
     lengths = np.hypot(dx, dy)
+    travels = np.copysign(lengths, dx)
+    speeds, turn_rates = (_smoothed_rates(times, steps) for steps in (travels, turns))
+    spin_ups = np.copysign(np.maximum(np.diff(np.abs(turn_rates)), 0.0), turn_rates[1:])
     cos, sin = np.cos(robot.crab_angle), np.sin(robot.crab_angle)
     increments = np.column_stack(
         [
             robot.distance_scale * (cos * dx - sin * dy),
             robot.distance_scale * (sin * dx + cos * dy),
-            robot.turn_scale * turns + robot.curvature * np.copysign(lengths, dx),
+            robot.turn_scale * turns + robot.curvature * travels - robot.spin_up_loss * spin_ups,
         ]
     )
     by_length = np.square([robot.forward_noise, robot.lateral_noise, robot.drift_noise])
     by_turn = np.square([robot.pivot_noise, robot.pivot_noise, robot.turn_noise])
     variances = np.outer(lengths, by_length) + np.outer(np.abs(turns), by_turn)
     variances *= 1.0 + robot.slip_rate * (SLIP_FACTOR**2 - 1.0)
-    return _gather(increments, variances, np.searchsorted(times, stamps))
+    ends = np.searchsorted(times, stamps)
+    motions, covariances = _gather(increments, variances, ends)
+    trails = -robot.response_time * np.column_stack([speeds, 0.0 * speeds, turn_rates])[ends]
+    motions[1:] = between(trails[:-1], compose(motions[1:], trails[1:]))
+    return motions, covariances
+
+
+@njit(cache=True)
+def _smoothed_rates(times: Floats, steps: Floats) -> Floats:
+    rates = np.zeros(len(times))
+    for index, period in enumerate(np.diff(times)):
+        gain = -np.expm1(-period / SMOOTHING_SECONDS)
+        rates[index + 1] = rates[index] + gain * (steps[index] / period - rates[index])
+    return rates
 
 
 @njit(cache=True)

@@ -20,6 +20,11 @@ PLANTED = RobotModel(
     curvature=0.05,
     crab_angle=0.1,
     lag=0.2,
+    response_time=0.1,
+    spin_up_loss=0.1,
+    bearing_scale=1.05,
+    bearing_bend=0.1,
+    range_tilt=0.05,
     range_scale=1.1,
     range_depth=0.5,
     range_offset=0.1,
@@ -73,7 +78,7 @@ def test_a_filter_tracks_where_odometry_drifts(solve, peer, ids):
 def test_the_ekf_agrees_with_isam2(solve):
     isam = pytest.importorskip("benchmarks.peers.isam", reason="gtsam is not installed")
     # With far less noise than they expect, no robust loss acts and the problem is linear.
-    quiet = {name: getattr(PLANTED, name) / 100 for name in TERMS if name.endswith("_noise")}
+    quiet = {name: getattr(PLANTED, name) / 1000 for name in TERMS if name.endswith("_noise")}
     log = simulate(SCENARIO, replace(PLANTED, **quiet)).log
     ours, theirs = (solve(peer, log, PLANTED) for peer in (ekf_slam, isam.isam2))
-    np.testing.assert_allclose(ours.poses, theirs.poses, atol=2e-5)
+    np.testing.assert_allclose(ours.poses, theirs.poses, atol=1e-6)

@@ -40,6 +40,13 @@ def test_the_mount_and_the_range_terms_shape_a_sighting():
     np.testing.assert_allclose(row, [0, 1.1 * 4.0 + 0.2, math.atan2(3, 4), 0, 0])
 
 
+def test_the_models_correction_undoes_a_cameras_distortion():
+    robot = replace(EXACT, bearing_scale=1.1, bearing_bend=0.3, range_tilt=0.1)
+    ((_, distance, bearing, _, _),) = sight([[3.0, -4.0]], robot)
+    assert 1.1 * bearing + 0.3 * (1 - math.cos(bearing)) == pytest.approx(math.atan2(-4, 3))
+    assert distance == pytest.approx(5.0 * (1 + 0.1 * math.sin(bearing)))
+
+
 def test_a_beacon_has_no_depth_term():
     (row,) = sight([[4.0, 3.0]], replace(EXACT, range_depth=1.0), kind={"bearings": False})
     np.testing.assert_allclose(row, [0, 5.0, np.nan, 0, 0])

@@ -76,13 +76,24 @@ class Detector:
     def _measure(self, polar: Floats, has_bearing: ArrayLike) -> Floats:
         """Turn true ranges and bearings into measured ones."""
         robot, (ranges, bearings) = self._robot, polar.T
-        foreshortening = np.where(has_bearing, robot.range_depth * (1.0 - np.cos(bearings)), 0.0)
+        apparent = np.where(has_bearing, self._distort(bearings), 0.0)
+        foreshortening = robot.range_depth * (1.0 - np.cos(apparent))
         ranges = robot.range_scale * ranges * (1.0 - foreshortening) + robot.range_offset
         noise = self._rng.standard_normal((2, len(polar)))
         noise[:, self._rng.random(len(polar)) < robot.tail_rate] *= TAIL_VARIANCE**0.5
         ranges = ranges + noise[0] * np.hypot(robot.range_noise, robot.range_noise_growth * ranges)
-        bearings = bearings + noise[1] * robot.bearing_noise
+        ranges *= 1.0 + robot.range_tilt * np.sin(apparent)
+        bearings = self._distort(bearings + noise[1] * robot.bearing_noise)
         return np.column_stack([np.maximum(ranges, SHORTEST_RANGE), wrap(bearings)])
+
+    def _distort(self, bearings: Floats) -> Floats:
+        """Return the bearings that the model's scale and bend turn into these, by Newton steps."""
+        scale, bend = self._robot.bearing_scale, self._robot.bearing_bend
+        measured = bearings / scale
+        for _ in range(5 if bend else 0):
+            excess = scale * measured + bend * (1.0 - np.cos(measured)) - bearings
+            measured -= excess / (scale + bend * np.sin(measured))
+        return measured
 
     def _spoil(self, sighting: Floats) -> None:
         others = self._labelled[self._labelled != sighting[ID]]

@@ -60,7 +60,7 @@ def _random_scenario(kinds: NDArray[np.bool_], rng: np.random.Generator) -> Scen
 
 
 def _random_robot(sensor: Sensor, rng: np.random.Generator) -> RobotModel:
-    """Offsets come from the model's priors, narrowed by half."""
+    """Offsets come from the model's priors, narrowed by half. Only cameras distort."""
     values = {}
     for name, term in TERMS.items():
         default = getattr(RobotModel(), name)
@@ -72,6 +72,8 @@ def _random_robot(sensor: Sensor, rng: np.random.Generator) -> RobotModel:
     values.update(
         range_scale=1.0, range_depth=float(depth_camera), detection_rate=rng.uniform(0.3, 0.95)
     )
+    if sensor.field_of_view > math.pi:
+        values.update(bearing_scale=1.0, bearing_bend=0.0, range_tilt=0.0)
     return RobotModel(**values)
 
 

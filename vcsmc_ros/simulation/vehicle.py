@@ -12,6 +12,8 @@ Pose = tuple[float, float, float]
 
 SLIP_FACTOR = math.sqrt(1.0 + FilterSettings().sampled_share * (SLIP_VARIANCE - 1.0))
 """How many times larger the motion noise is in a slip, as the filter has it by default."""
+SMOOTHING_SECONDS = 0.15
+"""Time constant of the velocity that `response_time` and `spin_up_loss` act on."""
 MAX_TURN_RATE = 1.0
 STEERING_GAIN = 1.0
 ARRIVAL_SECONDS = 1.0
@@ -32,15 +34,24 @@ class Vehicle:
         self._rng = rng
         self._goal = 1
         self._noise_factor = 1.0
-        self.pose: Pose = (self._route[0][0], self._route[0][1], 0.0)
+        self._smooth_speed = self._smooth_turn_rate = 0.0
+        self._pose: Pose = (self._route[0][0], self._route[0][1], 0.0)
         self.odometry: Pose = (0.0, 0.0, 0.0)
+
+    @property
+    def pose(self) -> Pose:
+        """The true pose, which trails the commands by the response time."""
+        delay = self._robot.response_time
+        back, turn = -delay * self._smooth_speed, -delay * self._smooth_turn_rate
+        return _moved(self._pose, 0.0, back, 0.0, turn)
 
     def advance(self, time: float, period: float) -> None:
         """Drive for one odometry period."""
         speed, turn_rate = self._command(time)
         distance, turn = speed * period, turn_rate * period
         self.odometry = _moved(self.odometry, turn / 2, distance, 0.0, turn)
-        self.pose = self._truly_moved(distance, turn)
+        lost_turn = self._robot.spin_up_loss * self._smooth(speed, turn_rate, period)
+        self._pose = self._truly_moved(distance, turn, lost_turn)
 
     def draw_slip(self) -> None:
         """Decide whether the wheels slip from now until the next call."""
@@ -50,12 +61,12 @@ class Vehicle:
         """Put the robot down half a lap on, facing anywhere. Odometry notices nothing."""
         place = (self._goal + len(self._route) // 2) % len(self._route)
         x, y = self._route[place]
-        self.pose = (x, y, self._rng.uniform(-math.pi, math.pi))
+        self._pose = (x, y, self._rng.uniform(-math.pi, math.pi))
         self._goal = (place + 1) % len(self._route)
 
     def _command(self, time: float) -> tuple[float, float]:
         """Return speed and turn rate. Both vary, or the lag could not be told from the mount."""
-        x, y, yaw = self.pose
+        x, y, yaw = self._pose
         goal_x, goal_y = self._route[self._goal]
         if math.hypot(goal_x - x, goal_y - y) < ARRIVAL_SECONDS * self._speed:
             self._goal = (self._goal + 1) % len(self._route)
@@ -64,7 +75,14 @@ class Vehicle:
         speed = self._speed * (0.8 + 0.2 * math.sin(0.37 * time)) * max(0.0, math.cos(error))
         return speed, max(-MAX_TURN_RATE, min(MAX_TURN_RATE, turn_rate))
 
-    def _truly_moved(self, distance: float, turn: float) -> Pose:
+    def _smooth(self, speed: float, turn_rate: float, period: float) -> float:
+        """Follow the commands. Return the rise in the rate of turn, with the turn's sign."""
+        gain, before = -math.expm1(-period / SMOOTHING_SECONDS), abs(self._smooth_turn_rate)
+        self._smooth_speed += gain * (speed - self._smooth_speed)
+        self._smooth_turn_rate += gain * (turn_rate - self._smooth_turn_rate)
+        return math.copysign(max(abs(self._smooth_turn_rate) - before, 0.0), self._smooth_turn_rate)
+
+    def _truly_moved(self, distance: float, turn: float, lost_turn: float) -> Pose:
         robot = self._robot
         along, across, heading = (self._noise_factor * self._rng.standard_normal(3)).tolist()
         pivot = robot.pivot_noise**2 * abs(turn)
@@ -72,11 +90,11 @@ class Vehicle:
         across *= math.sqrt(robot.lateral_noise**2 * distance + pivot)
         heading *= math.sqrt(robot.drift_noise**2 * distance + robot.turn_noise**2 * abs(turn))
         return _moved(
-            self.pose,
+            self._pose,
             turn / 2 + robot.crab_angle,
             robot.distance_scale * distance + along,
             across,
-            robot.turn_scale * turn + robot.curvature * distance + heading,
+            robot.turn_scale * turn + robot.curvature * distance - lost_turn + heading,
         )
 
 
