@@ -22,8 +22,9 @@ class Target:
 
 
 def bounded(claim: str, values: ArrayLike, relation: str, limit: float) -> Target:
-    """Hold one value, or the mean over seeds, to a limit."""
-    met = bool(_RELATIONS[relation](np.mean(values), limit))
+    """Hold one value, or the mean over seeds, to a limit. Equal but for rounding is equal."""
+    mean = np.mean(values)
+    met = bool(_RELATIONS[relation](limit if abs(mean - limit) < 1e-9 else mean, limit))
     measured = mean_and_worst(values, low_is_good=relation in "≤<")
     return Target(claim, f"{relation} {number(limit)}", measured, met)
 

@@ -108,11 +108,9 @@ def _targets(name: str, outcomes: dict[tuple[str, int], Outcome]) -> list[Target
         ("bootstrap", 4 * USUAL, "≥", "≤"),
         ("guided", USUAL, ">", "<"),
     ):
-        other, claim = outcomes[rival, count], f"{name}, learned {USUAL} beside {rival} {count}"
+        other, claim = outcomes[rival, count], f"{name}, learned {USUAL} less {rival} {count}"
         targets += [
-            bounded(
-                f"{claim}: log evidence", learned.log_evidence, above, other.log_evidence.mean()
-            ),
-            bounded(f"{claim}: error, m", learned.error, below, other.error.mean()),
+            bounded(f"{claim}: log evidence", learned.log_evidence - other.log_evidence, above, 0),
+            bounded(f"{claim}: error, m", learned.error - other.error, below, 0),
         ]
     return targets

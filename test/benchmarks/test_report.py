@@ -17,3 +17,8 @@ def test_rounding_and_nan_meet_no_target():
     assert not bounded("error", 0.14004, "≤", 0.14).met
     assert not bounded("error", [0.1, math.nan], "≤", 1).met
     assert not within("share", [math.nan], 90, 99).met
+
+
+def test_a_tie_is_not_a_win():
+    assert not bounded("gain", 3e-12, ">", 0).met
+    assert bounded("gain", -3e-12, "≥", 0).met
