@@ -47,7 +47,8 @@ def _fit(options: argparse.Namespace) -> int:
     from vcsmc_ros.fitting.ranks import joined
 
     with joined() as ranks, show_progress("none" if ranks.rank else options.progress) as progress:
-        progress("reading", 0.0)
+        if options.progress == "json":
+            progress("reading", 0.0)
         with _failing_together(ranks):
             settings, start, logs = _inputs(options, ranks)
         result = fit(logs, start, settings.filter, progress=progress)

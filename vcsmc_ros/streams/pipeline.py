@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, islice
 from time import perf_counter
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -88,11 +88,10 @@ class Pipeline:
 
     def add_all(self, events: Iterable[Event]) -> Iterator[Estimate]:
         """Give what `add` would for each event, in less time, by working on many at once."""
-        run: list[Any]
         for kind, group in groupby(events, type):
             while run := list(islice(group, _LONGEST_RUN)):
                 if kind is Odometry:
-                    yield from self._accept_odometry(run)
+                    yield from self._accept_odometry(cast(list[Odometry], run))
                 else:
                     for event in run:
                         self._accept(event)
