@@ -13,7 +13,11 @@ from fit_scenarios import fit_during_playback, write_drive
 
 
 def generate_test_description():
-    return launched.describe(bag=write_drive(launched.FOLDER / "long drive", 400.0))
+    # At its usual priority the fit would starve on a busy machine.
+    file = launched.FOLDER / "parameters.yaml"
+    file.write_text("/**:\n  ros__parameters:\n    niceness: 0\n")
+    bag = write_drive(launched.FOLDER / "long drive", 600.0)
+    return launched.describe(bag=bag, params_file=file)
 
 
 class TestFit(launched.WithProbe):

@@ -19,7 +19,9 @@ def bag(tmp_path_factory):
 class Fitter:
     def __init__(self, start, probe, folder):
         self.probe, self.folder = probe, folder
-        self.program = start("vcsmc_fitter", namespace=probe.namespace, model_directory=folder)
+        self.program = start(
+            "vcsmc_fitter", namespace=probe.namespace, model_directory=folder, niceness=1
+        )
         self.statuses = probe.listen(FitStatus, "vcsmc_fitter/status", latched=True)
         self.await_state(FitStatus.IDLE)
 
@@ -33,7 +35,9 @@ class Fitter:
     def await_job(self):
         parent = psutil.Process(self.program.process.pid)
         (job,) = self.probe.until(lambda: parent.children())
-        self.probe.until(lambda: "vcsmc_ros.nodes.child" not in job.cmdline() and job.nice() > 0)
+        self.probe.until(
+            lambda: "vcsmc_ros.nodes.child" not in job.cmdline() and job.nice() > parent.nice()
+        )
         return job
 
 
@@ -43,9 +47,9 @@ def fitter(start, probe, tmp_path):
 
 
 def test_a_fit_during_playback_goes_live(start, probe, bag, tmp_path):
-    long_bag = write_drive(tmp_path / "long", 400.0)
-    start("vcsmc_filter", *OWN_TF, namespace=probe.namespace)
-    start("vcsmc_fitter", namespace=probe.namespace, model_directory=tmp_path)
+    long_bag = write_drive(tmp_path / "long", 600.0)
+    start("vcsmc_filter", *OWN_TF, namespace=probe.namespace, use_sim_time=True)
+    start("vcsmc_fitter", namespace=probe.namespace, model_directory=tmp_path, niceness=0)
     start("vcsmc", "play", long_bag, "--for-filter", *OWN_TF, namespace=probe.namespace)
     fit_during_playback(probe, bag, tmp_path)
 

@@ -49,7 +49,8 @@ def fit_during_playback(probe, bag, folder):
     progress = [status.progress for status in statuses]
     assert progress == sorted(progress) and len(set(progress)) > 2
     assert node.get("model") == result.output == str(folder.resolve() / "new.json")
-    assert load_model(result.output).robot.bearing_noise > 0.04
+    robot = load_model(result.output).robot
+    assert 0.05 < robot.bearing_noise * (1 + 8 * robot.tail_rate) ** 0.5 < 0.12, "tails included"
     assert (folder / "new.html").exists()
     assert before <= mapped()
     count = len(poses)

@@ -3,7 +3,6 @@
 import itertools
 import os
 import signal
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -14,7 +13,7 @@ from rcl_interfaces.msg import Log
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from vcsmc_ros.nodes.child import program
+from vcsmc_ros.nodes.child import program, start_child
 
 PATIENCE = 60.0
 """Waits end as soon as their condition holds, so this costs time only in a failing test."""
@@ -120,7 +119,7 @@ class Program:
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "output")
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
+            self.process = start_child(
                 command, stdout=log, stderr=log, env=os.environ | (environment or {})
             )
 

@@ -60,7 +60,6 @@ class FitJob:
         bags: list[Path],
         output: Path,
         parameters: Mapping[str, Any],
-        *,
         namespace: str,
         niceness: int,
     ) -> None:
@@ -95,6 +94,10 @@ class FitJob:
             with suppress(ValueError):
                 self.progress = json.loads(line)
         return ended
+
+    def refused_input(self) -> bool:
+        """Tell whether the process ended because it could not use the bags as they were named."""
+        return self._process.returncode == 2 and self.progress["stage"] == "reading"
 
     def install(self) -> None:
         """Move a finished fit's model and report into place, or raise the cause of its failure."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -98,20 +99,10 @@ class FitterNode(Node):
 
     def _run(self, bags: list[Path], output: Path, apply: bool) -> Steps:
         parameters = yield from self._filter_parameters()
-        namespace = self.get_namespace().strip("/")
-        job = FitJob(
-            bags, output, parameters, namespace=namespace, niceness=self._settings.niceness
-        )
-        try:
-            while not job.finished():
-                self._report_progress(job.progress)
-                yield
-            job.install()
-        finally:
-            job.close()
+        result = yield from self._fit_bags(bags, output, parameters)
         self._status.progress = 1.0
-        verdict = job.progress["verdict"]
-        if not job.progress["accepted"]:
+        verdict = result["verdict"]
+        if not result["accepted"]:
             self._report(FitStatus.UNCHANGED, verdict)
             return
         if apply:
@@ -119,6 +110,19 @@ class FitterNode(Node):
             self._status.applied = bool(answer and answer.success)
             verdict += " " + (answer.message if answer else "No filter answered to take it up.")
         self._report(FitStatus.IMPROVED, verdict)
+
+    def _fit_bags(self, bags: list[Path], output: Path, parameters: dict[str, Any]) -> Steps:
+        """Take the topics of this node's namespace, or if there are none, whichever fit."""
+        for namespace in dict.fromkeys([self.get_namespace().strip("/"), ""]):
+            niceness = self._settings.niceness
+            with closing(FitJob(bags, output, parameters, namespace, niceness)) as job:
+                while not job.finished():
+                    self._report_progress(job.progress)
+                    yield
+                if not (namespace and job.refused_input()):
+                    job.install()
+                    break
+        return job.progress
 
     def _filter_parameters(self) -> Steps:
         """Those of the running filter, with the model that it now uses, or else of the files."""
