@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from vcsmc_ros.fitting.bound import Noise, draw_noise, sweep_windows
+from vcsmc_ros.fitting.bound import Noise, bound, draw_noise, sweep_windows
 from vcsmc_ros.fitting.proposal import Proposal
 from vcsmc_ros.fitting.windows import cut_window, stack
 from vcsmc_ros.parameters.filter import FilterSettings
@@ -80,7 +80,7 @@ def test_compiled_and_torch_weights_agree_on_the_same_noise(seed, proposal, unme
     network = random_network(seed) if proposal == "learned" else untrained_network()
     state, window, noise = last_window(seed, network, proposal, unmeasured)
     with torch.no_grad():
-        result = sweep_windows(Proposal(network), window, noise, 0.0)
+        result = sweep_windows(Proposal(network).draw, window, noise, 0.0)
 
     assert np.std(state.particles["log_weight"]) > 0.1
     np.testing.assert_allclose(result.log_weights[-1, 0], state.particles["log_weight"], atol=1e-6)
@@ -89,21 +89,21 @@ def test_compiled_and_torch_weights_agree_on_the_same_noise(seed, proposal, unme
     np.testing.assert_allclose(poses, state.particles["mean"][:, :3], atol=1e-7)
 
 
-def test_gradient_of_one_step_matches_finite_differences():
+def test_the_bounds_gradient_matches_finite_differences_on_average():
     network = random_network(4)
-    _, window, _ = last_window(4, network)
-    noise = Noise(*(part[:1] for part in draw_noise(window, 8, torch.Generator().manual_seed(0))))
+    windows = last_window(4, network)[1].select(torch.zeros(600, dtype=torch.int64))
+    noise = Noise(*(part[:1] for part in draw_noise(windows, 2, torch.Generator().manual_seed(0))))
     proposal = Proposal(network)
-    sweep_windows(proposal, window, noise, 0.0).log_evidence.sum().backward()
+    bound(proposal.draw, windows, noise).mean().backward()
 
-    for parameter in proposal.parameters():
-        direction = torch.randn(
-            parameter.shape, generator=torch.Generator().manual_seed(1)
-        ).double()
-        bounds = []
-        for change in (1e-6, -2e-6, 1e-6):
-            with torch.no_grad():
-                parameter += change * direction
-                bounds.append(sweep_windows(proposal, window, noise, 0.0).log_evidence.item())
-        slope = (bounds[0] - bounds[1]) / 2e-6
-        assert slope == pytest.approx((parameter.grad * direction).sum().item(), rel=1e-4, abs=1e-6)
+    gradients = [parameter.grad for parameter in proposal.parameters()]
+    bounds = []
+    with torch.no_grad():
+        for change in (1e-5, -2e-5):
+            for parameter, gradient in zip(proposal.parameters(), gradients, strict=True):
+                parameter += change * gradient
+            bounds.append(bound(proposal.draw, windows, noise))
+    slopes = (bounds[0] - bounds[1]) / 2e-5
+    expected = sum(gradient.square().sum() for gradient in gradients)
+    standard_error = slopes.std() / len(slopes) ** 0.5
+    assert abs(slopes.mean() - expected) < 4 * standard_error < 0.5 * expected

@@ -1,6 +1,8 @@
 """A particle's Gaussian in torch: the differentiable counterpart of the compiled kernel.
 
-Means are (B, N, D) and covariances (B, N, D, D), for B windows of N particles.
+Means are (B, N, D) and covariances (B, N, D, D), for B windows of N particles. Gradients flow
+through the means alone. A draw changes a covariance only by moving the point of linearisation,
+and differentiating that would triple the cost.
 """
 
 import math
@@ -51,9 +53,9 @@ def _rotation(yaw: Tensor) -> Tensor:
 
 def _sheared(cov: Tensor, shear: Tensor) -> Tensor:
     """Return the covariance after state += shear * yaw."""
+    shear = shear.detach()
     heading = cov[..., YAW] + 0.5 * cov[..., YAW, YAW, None] * shear
-    outer = shear[..., :, None] * heading[..., None, :]
-    return cov + outer + outer.mT
+    return cov + torch.stack([shear, heading], -1) @ torch.stack([heading, shear], -2)
 
 
 def predict(belief: Belief, w: Windows, t: int) -> tuple[Belief, Tensor]:
@@ -66,7 +68,8 @@ def predict(belief: Belief, w: Windows, t: int) -> tuple[Belief, Tensor]:
     move = (rotation @ w.delta[:, None, t, :, None] + by_terms @ errors[..., None])[..., 0]
     change = pad(by_terms, (DISTANCE_SCALE, rest + 3 - HEAD, 0, rest))
     change = change + pad(_left(move[..., :2])[..., None], (YAW, rest, 0, rest + 1))
-    transition = change + torch.eye(rest + 3, dtype=mean.dtype)
+    rotation = rotation.detach()
+    transition = change.detach() + torch.eye(rest + 3, dtype=mean.dtype)
     noise = rotation @ w.motion_cov[:, None, t] @ rotation.mT
     room = (w.uncertainty[:, None] ** 2 - cov.diagonal(dim1=-2, dim2=-1)[..., :HEAD]).clamp(min=0)
     drift = torch.diag_embed(
@@ -124,8 +127,9 @@ def linearise(belief: Belief, w: Windows, t: int, g: int) -> Linearised:
         ],
         -1,
     )
+    jacobian, distance = jacobian.detach(), distance.detach()
     cross = (jacobian.flatten(2, 3) @ belief.cov).view_as(jacobian)
-    spread = (cross[..., :, None, :] * jacobian[..., None, :, :]).sum(-1)
+    spread = cross @ jacobian.mT
     across = spread[..., 1, 1].clamp(max=1.0)
     second_order = [0.5 * (across * distance) ** 2, across * spread[..., 0, 0] / distance**2]
     noise = w.variance[:, None, None, t, g] + torch.stack(second_order, -1)

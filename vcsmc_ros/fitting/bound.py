@@ -1,15 +1,19 @@
 """The variational SMC bound of a batch of windows."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from vcsmc_ros.fitting.belief import Belief, correct, displace, linearise, normal_density, predict
-from vcsmc_ros.fitting.proposal import Proposal, assess, pick
+from vcsmc_ros.fitting.proposal import Situation, assess, pick
 from vcsmc_ros.fitting.windows import Windows
 from vcsmc_ros.slam.robot import TAIL_VARIANCE
 from vcsmc_ros.variational.objective import Sweep, sweep
+
+Draw = Callable[[Situation, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
+"""A proposal's `draw`."""
 
 
 class Noise(NamedTuple):
@@ -30,16 +34,14 @@ def draw_noise(w: Windows, particles: int, generator: torch.Generator) -> Noise:
     return Noise(motion, uniforms[..., 0], uniforms[..., 2:], uniforms[:, :, 0, 1])
 
 
-def sweep_windows(proposal: Proposal, w: Windows, noise: Noise, resample_threshold: float) -> Sweep:
+def sweep_windows(draw: Draw, w: Windows, noise: Noise, resample_threshold: float) -> Sweep:
     """Run the filter over each window, differentiably in the proposal."""
 
     def step(t: int, state: tuple[Tensor, ...]) -> tuple[tuple[Tensor, ...], Tensor]:
         sightings = max(int(w.present[:, t].any(-1).sum(-1).max()), 1)
         belief, loading = predict(Belief(*state), w, t)
         situation = assess(belief, loading, w, t, sightings)
-        sample, log_weight = proposal.draw(
-            situation, w.robot[:, 4, None], noise.motion[t], noise.branch[t]
-        )
+        sample, log_weight = draw(situation, w.robot[:, 4, None], noise.motion[t], noise.branch[t])
         belief = displace(belief, (loading @ sample[..., None])[..., 0])
         used = torch.zeros(*log_weight.shape, w.prior.shape[-1], dtype=log_weight.dtype)
         for g in range(sightings):
@@ -50,13 +52,20 @@ def sweep_windows(proposal: Proposal, w: Windows, noise: Noise, resample_thresho
     steps, _, particles = noise.branch.shape
     start = tuple(v[:, None].expand(-1, particles, *v.shape[1:]) for v in (w.mean, w.cov))
     return sweep(
-        step,
-        start,
-        steps,
-        uniforms=noise.resampling,
-        resample_threshold=resample_threshold,
-        resampling_gradient=True,
+        step, start, steps, uniforms=noise.resampling, resample_threshold=resample_threshold
     )
+
+
+def bound(draw: Draw, w: Windows, noise: Noise) -> Tensor:
+    """Return each window's log Ẑ, with the doubly reparameterised gradient (Tucker et al. 2019).
+
+    A window is too short to need resampling, and without it that gradient is unbiased.
+    """
+    result = sweep_windows(draw, w, noise, 0.0)
+    normalised = result.log_weights[-1]
+    log_weights = normalised + result.log_evidence[:, None]
+    surrogate = ((2 * normalised.detach()).exp() * log_weights).sum(-1)
+    return result.log_evidence.detach() + surrogate - surrogate.detach()
 
 
 def _observe(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vcsmc_ros.fitting.excerpts import counted_scans
-from vcsmc_ros.fitting.proposal_fit import EXPONENTS, train_proposal
+from vcsmc_ros.fitting.proposal_fit import Schedule, exponent_choices, train_proposal
 from vcsmc_ros.fitting.ranks import current
 from vcsmc_ros.fitting.windows import collect_windows
 from vcsmc_ros.parameters.filter import FilterSettings
@@ -39,14 +39,13 @@ def train_default_model(
     network, _ = train_proposal(
         windows,
         untrained_network(seed),
-        steps=steps,
-        learning_rate=0.01,
+        Schedule(warm_steps=30 * steps, warm_rate=0.02, bound_steps=steps),
         seed=seed,
         ranks=current(),
         progress=lambda fraction: progress("training", 0.1 + 0.8 * fraction),
     )
     progress("choosing the association proposal", 0.9)
-    candidates = [replace(network, exponent=exponent) for exponent in EXPONENTS]
+    candidates = exponent_choices(network)
     return Model(network=max(candidates, key=lambda one: _evidence(drives, one, settings)))
 
 

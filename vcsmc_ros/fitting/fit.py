@@ -12,7 +12,7 @@ from vcsmc_ros.errors import InputError
 from vcsmc_ros.fitting.coordinates import coordinate_of, value_of
 from vcsmc_ros.fitting.evidence import HELD_OUT, Judge
 from vcsmc_ros.fitting.excerpts import STRETCHES, choose_excerpts, counted_scans, held_out, kinds_of
-from vcsmc_ros.fitting.proposal_fit import fit_exponent, train_proposal
+from vcsmc_ros.fitting.proposal_fit import Schedule, fit_exponent, train_proposal
 from vcsmc_ros.fitting.ranks import Ranks, current
 from vcsmc_ros.fitting.result import FitResult, Outcome, TermEstimate
 from vcsmc_ros.fitting.robot_fit import RobotFit, fit_robot
@@ -25,8 +25,8 @@ from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.robot import TERMS, RobotModel
 
 _FEWEST_SIGHTINGS = 50
-_WINDOWS = 600
-_SCANS_A_STEP, _MOST_STEPS = 30, 60
+_WINDOWS = 400
+_SCANS_A_STEP, _MOST_STEPS = 50, 32
 """A short log supports only a few gradient steps before the network learns it by heart."""
 _SEEDS = 3
 
@@ -121,11 +121,11 @@ def _fit_proposal(
         for window in collect_windows(log, model, judge.settings, counted_scans(log), share)
     ]
     scans = sum(ranks.gather(sum(len(log.stamps) for log in logs)))
+    steps = min(scans // _SCANS_A_STEP + 4, _MOST_STEPS)
     network, curve = train_proposal(
         windows,
         model.network,
-        steps=min(scans // _SCANS_A_STEP + 4, _MOST_STEPS),
-        learning_rate=0.005,
+        Schedule(warm_steps=10 * steps, warm_rate=0.003, bound_steps=steps),
         seed=judge.settings.seed,
         ranks=ranks,
         progress=progress,

@@ -17,6 +17,8 @@ from vcsmc_ros.variational.copula import correlation_cholesky
 from vcsmc_ros.variational.distribution import CopulaDistribution
 from vcsmc_ros.variational.marginals import GaussianMixture
 
+_LOG_NORMALISER = 1.5 * math.log(math.tau)
+
 
 class Guide(NamedTuple):
     """The linearised posterior of the sampled noise, for each particle."""
@@ -39,12 +41,20 @@ class Guide(NamedTuple):
         )
         return self.mean + solved[..., 0]
 
+    def log_volume(self) -> Tensor:
+        """Return the log Jacobian of `whiten`."""
+        return self.root.diagonal(dim1=-2, dim2=-1).log().sum(-1)
+
+    def log_prob(self, noise: Tensor) -> Tensor:
+        """Return this guide's log density."""
+        return self.log_volume() - 0.5 * self.whiten(noise).square().sum(-1) - _LOG_NORMALISER
+
 
 class Situation(NamedTuple):
     """All that the proposal is conditioned on."""
 
     guide: Guide
-    towards_slip: Tensor
+    slip: Guide
     features: Tensor
 
 
@@ -79,24 +89,31 @@ class Proposal(nn.Module):
     def draw(
         self, situation: Situation, slip_rate: Tensor, noise: Tensor, branch: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Return the motion noise, and its log prior less its log proposal density."""
+        """Return the motion noise, and its log prior less its log proposal density.
+
+        The gradient passes through the draw, and not through the density's own parameters.
+        """
         guide = situation.guide
-        distribution = self.distribution(situation.features, situation.towards_slip)
+        inputs = situation.features, guide.whiten(situation.slip.mean)
+        distribution = fixed = self.distribution(*inputs)
+        if torch.is_grad_enabled():
+            with torch.no_grad():
+                fixed = self.distribution(*inputs)
         slipped = (branch < DEFENSIVE_SHARE * slip_rate)[..., None]
         from_prior = torch.where(slipped, math.sqrt(SLIP_VARIANCE) * noise, noise)
         defensive = (branch < DEFENSIVE_SHARE)[..., None]
         whitened = torch.where(defensive, guide.whiten(from_prior), distribution.rsample(noise))
         sample = guide.colour(whitened)
-        volume = guide.root.diagonal(dim1=-2, dim2=-1).log().sum(-1)
-        log_ratio = distribution.log_prob(whitened) + volume - _log_prior(sample, slip_rate)
+        log_ratio = fixed.log_prob(whitened) + guide.log_volume() - log_prior(sample, slip_rate)
         log_share = torch.full_like(log_ratio, math.log(DEFENSIVE_SHARE))
         return sample, -torch.logaddexp(log_ratio + math.log1p(-DEFENSIVE_SHARE), log_share)
 
 
-def _log_prior(sample: Tensor, slip_rate: Tensor) -> Tensor:
+def log_prior(sample: Tensor, slip_rate: Tensor) -> Tensor:
+    """Return the log prior density of whitened motion noise."""
     energy = 0.5 * sample.square().sum(-1)
     slip = (slip_rate.clamp(min=1e-300) / SLIP_VARIANCE**1.5).log() - energy / SLIP_VARIANCE
-    return torch.logaddexp(torch.log1p(-slip_rate) - energy, slip) - 1.5 * math.log(math.tau)
+    return torch.logaddexp(torch.log1p(-slip_rate) - energy, slip) - _LOG_NORMALISER
 
 
 def _squash(value: Tensor) -> Tensor:
@@ -145,7 +162,7 @@ def assess(belief: Belief, loading: Tensor, w: Windows, t: int, sightings: int) 
             [_squash(0.5 * log_odds), 2 * guide.included / GUIDING, candidates - guide.included], -1
         ),
     ]
-    return Situation(guide, towards_slip, torch.cat(features, -1))
+    return Situation(guide, slip, torch.cat(features, -1))
 
 
 def _likeliest(

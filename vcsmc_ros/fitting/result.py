@@ -48,7 +48,7 @@ class FitResult:
     calibration_curve: list[float]
     """Log likelihood per sighting, by iteration."""
     proposal_curve: list[float]
-    """Gain of the variational bound over the guided proposal per step, by iteration."""
+    """Gain of the variational bound over the guided proposal per step, as training goes on."""
     before: Outcome
     after: Outcome
     """Of the new model, even if it was not accepted."""

@@ -19,7 +19,7 @@ from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.state import State
 
 STEPS = 6
-LANDMARKS = 5
+LANDMARKS = 4
 _SIZE = HEAD + 2 * LANDMARKS
 
 

@@ -6,14 +6,12 @@ import numpy as np
 
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation.scenario import Scenario
-from vcsmc_ros.slam.robot import SLIP_VARIANCE, RobotModel
+from vcsmc_ros.slam.robot import SLIP_VARIANCE, SMOOTHING_SECONDS, RobotModel
 
 Pose = tuple[float, float, float]
 
 SLIP_FACTOR = math.sqrt(1.0 + FilterSettings().sampled_share * (SLIP_VARIANCE - 1.0))
 """How many times larger the motion noise is in a slip, as the filter has it by default."""
-SMOOTHING_SECONDS = 0.15
-"""Time constant of the velocity that `response_time` and `spin_up_loss` act on."""
 MAX_TURN_RATE = 1.0
 STEERING_GAIN = 1.0
 ARRIVAL_SECONDS = 1.0

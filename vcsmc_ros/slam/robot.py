@@ -84,3 +84,5 @@ TAIL_VARIANCE = 9.0
 """Variance of a sighting in the tail, relative to an ordinary one."""
 SLIP_VARIANCE = 49.0
 """Variance of the sampled motion noise in a slip, relative to an ordinary step."""
+SMOOTHING_SECONDS = 0.15
+"""Time constant of the velocity that the response time and the spin-up loss act on."""

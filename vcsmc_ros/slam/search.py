@@ -63,10 +63,9 @@ def search(
         _, information, gradient = _compare(poses, clues, stddevs, targets)
         poses = poses + np.linalg.solve(information, gradient[..., None])[..., 0]
     scores, information, _ = _compare(poses, clues, clues.stddevs, targets)
-    kept = _distinct(poses, information, np.argsort(-scores))
-    return Hypotheses(
-        poses=poses[kept], covariances=np.linalg.inv(information[kept]), scores=scores[kept]
-    )
+    kept = np.array(_distinct(poses, information, np.argsort(-scores)))
+    covariances = np.linalg.inv(information[kept]).astype(float)
+    return Hypotheses(poses=poses[kept], covariances=covariances, scores=scores[kept])
 
 
 def score(pose: Floats, clues: Clues, landmarks: LandmarkMap) -> float:

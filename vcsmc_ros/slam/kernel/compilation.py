@@ -65,7 +65,7 @@ class _Locator(caching._CacheLocator):
 
 
 class _CacheFiles(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012 (numba's attribute)
+    _locator_classes: Any = (_Locator,)
 
 
 class _KernelCache(caching.FunctionCache):

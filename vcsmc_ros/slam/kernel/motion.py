@@ -18,9 +18,8 @@ from vcsmc_ros.slam.kernel.layout import (
     Y,
 )
 from vcsmc_ros.slam.kernel.simd import add_scaled
+from vcsmc_ros.slam.robot import SMOOTHING_SECONDS
 
-_TWIST_TIME = 0.15
-"""Seconds over which the velocity is smoothed."""
 _SAMPLED_TIME = 1.0
 """Seconds of a longer step whose noise is sampled. Where ids leave one hypothesis, noise that no
 sighting has checked is only lost to resampling."""
@@ -53,7 +52,7 @@ def integrate(c: Record, path: Record, m: Record) -> None:
     for i in range(len(path) - 1):
         increment, rate = _increment(path, i), m.twist[2]
         duration = max(path[i + 1, 0] - path[i, 0], 1e-9)
-        smoothing = -math.expm1(-duration / _TWIST_TIME)
+        smoothing = -math.expm1(-duration / SMOOTHING_SECONDS)
         for axis in range(3):
             m.twist[axis] += smoothing * (increment[axis] / duration - m.twist[axis])
             m.odometry[axis] += increment[axis]

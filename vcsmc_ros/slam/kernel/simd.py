@@ -13,8 +13,7 @@ from numba.extending import intrinsic
 LANES = 4
 
 
-@intrinsic
-def add_scaled(typing: Any, row: Any, start: Any, stop: Any, factors: Any, vectors: Any) -> Any:
+def _add_scaled(typing: Any, row: Any, start: Any, stop: Any, factors: Any, vectors: Any) -> Any:
     """Do row[j] += Σ factors[k] * vectors[k][j], from `start` up to `stop`.
 
     Both limits are widened to multiples of `LANES`, and the contiguous arrays must reach that far.
@@ -49,3 +48,6 @@ def add_scaled(typing: Any, row: Any, start: Any, stop: Any, factors: Any, vecto
             builder.store(total, address, align=8)
 
     return types.void(row, types.intp, types.intp, factors, vectors), generate
+
+
+add_scaled: Any = intrinsic(_add_scaled)

@@ -71,12 +71,12 @@ def _start_landmark(p: Record, c: Record, store: Store, s: Record) -> None:
 def _should_start_again(p: Record, c: Record, track: Record) -> bool:
     """Share the blame for a sighting that does not fit its landmark.
 
-    A young landmark's first sighting may have been the outlier, so it goes when it is outvoted.
+    A young landmark's first sighting may be the outlier, so it goes once as many disagree.
     A mature one is only doubted while others fit. Otherwise the pose is.
     """
     if track.hits < MATURE:
         track.doubt += 1.0
-        return bool(track.doubt > track.hits and p.doubt < _SHAKEN)
+        return bool(track.doubt >= track.hits and p.doubt < _SHAKEN)
     if p.doubt < 1.5 and p.last_accepted >= c.step - 2:
         track.doubt += 1.0
     p.doubt = min(p.doubt + (0.25 if track.column == p.last_rejected else 1.0), MAX_DOUBT)

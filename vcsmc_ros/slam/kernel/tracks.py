@@ -8,7 +8,7 @@ SURVEYED = 1_000_000
 MATURE = 8
 """Hits after which a landmark is trusted more than the pose."""
 MAX_SUPPORT = 40.0
-_CONFIRMING_HITS, _CONFIRMING_SUPPORT = 3, 5.0
+_CONFIRMING_HITS, _CONFIRMING_SUPPORT = 2, 5.0
 _FIRST_PRESENCE = 0.3
 
 

@@ -1,0 +1,36 @@
+import numpy as np
+
+from vcsmc_ros.fitting.excerpts import BUDGET, choose_excerpts, counted_scans, held_out
+from vcsmc_ros.slam.log import Log
+
+
+def straight(scans, stands_until=0):
+    times = np.arange(scans, dtype=float)
+    x = np.maximum(times - stands_until, 0)
+    return Log(
+        odometry=np.column_stack([times, x, 0 * x, 0 * x]),
+        stamps=times,
+        starts=2 * np.arange(scans + 1),
+        sightings=np.repeat(times, 10).reshape(-1, 5),
+        sensor_poses=np.zeros((scans, 3)),
+    )
+
+
+def test_short_logs_stay_whole_and_a_long_one_gets_the_rest_of_the_budget():
+    short, long = straight(1000), straight(200_000)
+    first, *parts = choose_excerpts([short, long])
+
+    assert first is short
+    assert abs(sum(len(part.sightings) for part in parts) + 2000 - BUDGET) < 10
+    assert parts[-1].stamps[0] > 100_000
+    for part in parts:
+        assert part.scan(5)[0, 0] == part.stamps[5]
+        assert part.odometry[0, 0] <= part.stamps[0] and part.odometry[-1, 0] >= part.stamps[-1]
+
+
+def test_neither_held_out_nor_standing_scans_are_counted():
+    log = straight(1000, stands_until=100)
+    counted, held = counted_scans(log), held_out(log)
+    assert held.mean() == 0.2
+    assert not np.any(counted & held) and not counted[:100].any()
+    assert np.all((counted | held)[101:])

@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.fitting.excerpts import cut, held_out
+from vcsmc_ros.fitting.fit import fit
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import named_scenario, simulate
+from vcsmc_ros.slam.model import Model, load_model
+from vcsmc_ros.slam.robot import TERMS, RobotModel
+
+ROBOT = RobotModel(lag=0.2, distance_scale=0.92, bearing_noise=0.005)
+SETTINGS = FilterSettings(num_particles=8)
+
+
+@pytest.fixture(scope="module")
+def log():
+    return simulate(named_scenario("loop"), ROBOT, seed=0, duration=25).log
+
+
+@pytest.fixture(scope="module")
+def fitted(log):
+    reports = []
+    return fit([log], load_model(), SETTINGS, progress=lambda *now: reports.append(now)), reports
+
+
+def test_a_better_model_is_accepted(fitted):
+    result, _ = fitted
+    assert result.accepted
+    assert result.after.held_out.min() > result.before.held_out.max()
+    assert result.calibration_curve[-1] > result.calibration_curve[0]
+    assert np.all(np.isfinite(result.proposal_curve)) and result.proposal_curve
+    assert result.model.robot.bearing_noise == pytest.approx(0.005, rel=0.3)
+
+
+def test_every_term_is_reported_with_how_well_it_was_determined(fitted):
+    terms = {term.name: term for term in fitted[0].terms}
+    assert list(terms) == list(TERMS)
+    assert terms["range_scale"].fixed and terms["range_scale"].after == 1.0
+    assert terms["bearing_noise"].determined > 0.8 > terms["pivot_noise"].determined
+
+
+def test_progress_only_rises(fitted):
+    stages, fractions = zip(*fitted[1], strict=True)
+    assert {"calibrating", "training", "validating"} <= set(stages)
+    assert list(fractions) == sorted(fractions) and fractions[-1] <= 1
+
+
+def test_a_model_that_loses_on_the_held_out_stretches_does_not_replace_the_start(log):
+    # The sensor is ten times as noisy in just those stretches, as the starting model expects.
+    short = cut(log, 0, 120)
+    rows = np.repeat(held_out(short), np.diff(short.starts))
+    sightings = short.sightings.copy()
+    sightings[rows, 2] += np.random.default_rng(0).normal(0, 0.05, rows.sum())
+    start = Model(robot=replace(ROBOT, bearing_noise=0.05))
+    result = fit([replace(short, sightings=sightings)], start, SETTINGS)
+
+    assert not result.accepted
+    assert result.model is start
+    assert "no better" in result.verdict
+
+
+@pytest.mark.parametrize("scans", [0, 10])
+def test_too_little_data_is_named(log, scans):
+    with pytest.raises(InputError, match="Too little data"):
+        fit([cut(log, 0, scans)] if scans else [], load_model(), SETTINGS)

@@ -1,0 +1,94 @@
+"""The fit recovers what was planted in simulated logs."""
+
+from dataclasses import replace
+
+import pytest
+
+from vcsmc_ros.fitting.evidence import Judge
+from vcsmc_ros.fitting.ranks import current
+from vcsmc_ros.fitting.robot_fit import fit_robot
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import named_scenario, simulate
+from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.robot import RobotModel
+
+PLANTED = RobotModel(
+    lag=0.18,
+    distance_scale=0.93,
+    turn_scale=1.06,
+    range_depth=0.5,
+    mount_x=0.15,
+    mount_y=-0.08,
+    forward_noise=0.02,
+    drift_noise=0.015,
+    turn_noise=0.03,
+    range_noise=0.02,
+    range_noise_growth=0.01,
+    bearing_noise=0.006,
+    outlier_rate=0.05,
+    slip_rate=0.0,
+)
+
+
+def recovered(name, robot, duration, **settings):
+    log = simulate(named_scenario(name), robot, seed=0, duration=duration).log
+    with current().threads() as executor:
+        judge = Judge(
+            logs=[log],
+            settings=FilterSettings(num_particles=8, **settings),
+            ranks=current(),
+            executor=executor,
+        )
+        return fit_robot(judge, Model(), lambda _: None).model.robot
+
+
+@pytest.fixture(scope="module")
+def robot():
+    return recovered("loop", PLANTED, 150)
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [
+        ("lag", 0.04),
+        ("distance_scale", 0.015),
+        ("turn_scale", 0.03),
+        ("range_depth", 0.02),
+        ("mount_x", 0.03),
+        ("mount_y", 0.03),
+        ("outlier_rate", 0.015),
+    ],
+)
+def test_offsets_come_within_an_absolute_tolerance(robot, name, tolerance):
+    assert getattr(robot, name) == pytest.approx(getattr(PLANTED, name), abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [
+        ("bearing_noise", 0.1),
+        ("range_noise_growth", 0.2),
+        ("range_noise", 0.3),
+        ("forward_noise", 0.3),
+        ("turn_noise", 0.4),
+        ("drift_noise", 0.4),
+    ],
+)
+def test_noise_levels_come_within_a_relative_tolerance(robot, name, tolerance):
+    assert getattr(robot, name) == pytest.approx(getattr(PLANTED, name), rel=tolerance)
+
+
+def test_with_odometry_as_the_reference_the_range_scale_is_found():
+    planted = RobotModel(range_scale=1.07, range_noise=0.1, range_noise_growth=0.0)
+    robot = recovered("range-only", planted, 120, scale_reference="odometry")
+    assert robot.distance_scale == 1.0
+    assert robot.range_scale == pytest.approx(1.07, abs=0.025)
+    assert robot.bearing_noise == RobotModel().bearing_noise
+
+
+def test_a_log_without_ids_gives_its_clutter_and_detection_rates():
+    robot = recovered("no-ids", replace(PLANTED, clutter_rate=0.6, detection_rate=0.8), 50)
+    assert robot.distance_scale == pytest.approx(PLANTED.distance_scale, abs=0.03)
+    assert robot.bearing_noise == pytest.approx(PLANTED.bearing_noise, rel=0.25)
+    assert robot.clutter_rate == pytest.approx(0.6, rel=0.7)
+    assert robot.detection_rate == pytest.approx(0.8, abs=0.15)
