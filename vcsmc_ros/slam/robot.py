@@ -26,8 +26,8 @@ def _level(default: float, unit: str, meaning: str) -> float:
     return field(default=default, metadata={"term": Term(unit, meaning, 1.5, "log", (0.0, 100.0))})
 
 
-def _rate(default: float, meaning: str) -> float:
-    return field(default=default, metadata={"term": Term("", meaning, 1.5, "logit", (0.0, 0.999))})
+def _rate(default: float, meaning: str, most: float = 0.999) -> float:
+    return field(default=default, metadata={"term": Term("", meaning, 1.5, "logit", (0.0, most))})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +61,7 @@ class RobotModel:
     range_noise: float = _level(0.04, "m", "Range noise at zero range")
     range_noise_growth: float = _level(0.02, "m/m", "Range noise, by range")
     bearing_noise: float = _level(0.02, "rad", "Bearing noise")
-    tail_rate: float = _rate(0.05, "Share of sightings with three times the noise")
+    tail_rate: float = _rate(0.05, "Share of sightings with three times the noise", most=0.3)
     outlier_rate: float = _rate(0.02, "Share of sightings with an id that are wrong")
     clutter_rate: float = _level(0.05, "1/scan", "Sightings that match no known landmark")
     detection_rate: float = _rate(0.5, "Chance that a landmark in view is sighted")

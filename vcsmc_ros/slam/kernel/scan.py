@@ -13,6 +13,7 @@ _PRIOR_CHANCES = 10.0
 """The model's detection rate counts as this many chances in each cell."""
 _NEW_LANDMARK_RATE = 0.002
 """New landmarks a scan, at the least."""
+_LOG_RING_RATIO = math.log(2.0) / 2
 _SMALLEST_VARIANCE, _LARGEST_VARIANCE = 1e-10, 1e8
 
 
@@ -102,7 +103,7 @@ def _set_priors(c: Record, s: Record) -> None:
 @compiled
 def cell_of(distance: float, bearing: float) -> tuple[int, int]:
     """Return a point's cell in the polar grid. Each ring is 1.41 times as far as the last."""
-    ring = min(max(2.0 * math.log2(max(distance, 0.1)) + 2.0, 0.0), RANGE_CELLS - 1.0)
+    ring = min(max(math.log(max(distance, 0.1)) / _LOG_RING_RATIO + 2.0, 0.0), RANGE_CELLS - 1.0)
     return int(ring), int((wrap(bearing) / math.tau + 0.5) * BEARING_CELLS) % BEARING_CELLS
 
 
