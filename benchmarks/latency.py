@@ -75,8 +75,8 @@ def measure(turns: int) -> None:
         node, relay = Stopwatch("/"), Stopwatch("/relay")
         started = time.perf_counter()
         process = live.start_filter(stack, SCENARIO)
-        node.robot.await_subscriber()
         ready = time.perf_counter() - started
+        node.robot.await_subscriber()
         for helper in ("relay", "viewer"):
             live.start_module(stack, "benchmarks.latency", "--be", helper)
         relay.robot.await_subscriber()

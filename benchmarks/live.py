@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from subprocess import PIPE
+from threading import Thread
 
 import psutil
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
@@ -34,10 +36,13 @@ def session() -> Iterator[ExitStack]:
 
 
 def start_filter(stack: ExitStack, scenario: Scenario) -> psutil.Process:
-    """Start the node at its defaults, but for the sensor's mount."""
+    """Start the node at its defaults, but for the sensor's mount. Return once it has subscribed."""
     arguments = ros_arguments(sensor_pose=list(scenario.sensor.pose))
-    command = [program("vcsmc_filter"), *arguments, "--log-level", "error"]
-    return psutil.Process(stack.enter_context(running(command)).pid)
+    process = stack.enter_context(running([program("vcsmc_filter"), *arguments], stderr=PIPE))
+    if not any(b"Ready for" in line for line in process.stderr):
+        raise SystemExit("vcsmc_filter did not start. Run it by itself to see why.")
+    Thread(target=process.stderr.read, daemon=True).start()
+    return psutil.Process(process.pid)
 
 
 def start_module(stack: ExitStack, module: str, *arguments: str) -> None:

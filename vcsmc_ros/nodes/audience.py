@@ -43,6 +43,10 @@ class Audience(Node):
         for topic, kind in _DISPLAYS.items():
             self.create_subscription(kind, topic, partial(self._keep, topic), 1, raw=True)
 
+    def hears_source(self) -> bool:
+        """Tell whether a publisher of odometry has been found."""
+        return bool(self.count_publishers("odom"))
+
     def diagnostic_values(self) -> dict[str, str]:
         """Return the values of the filter's last diagnostic."""
         statuses = self._message("/diagnostics").status

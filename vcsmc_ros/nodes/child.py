@@ -27,9 +27,9 @@ def start_child(
 
 
 @contextmanager
-def running(command: Sequence[object]) -> Iterator[subprocess.Popen[bytes]]:
+def running(command: Sequence[object], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
     """Run a command for the length of a block."""
-    process = start_child(command)
+    process = start_child(command, **options)
     try:
         yield process
     finally:

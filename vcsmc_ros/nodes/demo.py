@@ -79,9 +79,12 @@ def _run(options: argparse.Namespace, stop: Stop) -> None:
         executor.add_node(audience)
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="vcsmc_demo_"))
         map_file = "" if options.bag else scenario_map(options.scenario, scratch)
-        parameters = ros_arguments(use_sim_time="true", map_file=map_file)
-        estimator = stack.enter_context(running([program("vcsmc_filter"), *parameters]))
         source = stack.enter_context(running(_source_command(options)))
+        # The source sets off once the filter listens, and by then must have found the audience.
+        while not stop.requested and source.poll() is None and not audience.hears_source():
+            executor.spin_once(POLL_SECONDS)
+        parameters = ros_arguments(use_sim_time="true", map_file=map_file, input_timeout=30)
+        estimator = stack.enter_context(running([program("vcsmc_filter"), *parameters]))
         if not options.no_rviz and (rviz := _rviz_command()):
             stack.enter_context(running(rviz))
         while not stop.requested and source.poll() is None and estimator.poll() is None:

@@ -55,15 +55,18 @@ def resolved_name(node: Node, name: str, parameter: str) -> str:
 
 def run_node(make_node: Callable[[NodeArguments, Stop], Node]) -> NoReturn:
     """Spin a node until it is stopped. Bad input exits with status 2 and one line."""
-    stop = Stop()
+    stop, status = Stop(), 0
     try:
         arguments = NodeArguments.split(sys.argv)
         with ros_context(arguments.for_ros):
             _spin(make_node(arguments, stop), stop)
     except InputError as error:
         print(error, file=sys.stderr)
-        exit_now(2)
-    exit_now(0)
+        status = 2
+    # DDS takes its leave, and frees its shared memory, only once the node's last handle has gone.
+    gc.unfreeze()
+    gc.collect()
+    exit_now(status)
 
 
 def _spin(node: Node, stop: Stop) -> None:
@@ -75,4 +78,5 @@ def _spin(node: Node, stop: Stop) -> None:
         while not stop.requested:
             executor.spin_once(timeout_sec=POLL_SECONDS)
     finally:
+        executor.shutdown()
         node.destroy_node()

@@ -44,7 +44,7 @@ def demo_picture(scene: Scene) -> bytes:
     figure.suptitle(scene.title, parse_math=False)
     whole.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False, fontsize=9)
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=130, bbox_inches="tight")
     return picture.getvalue()
 
 
