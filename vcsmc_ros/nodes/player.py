@@ -28,7 +28,9 @@ from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
 from vcsmc_ros.streams.bags.selection import Selection, choose_topics, describe_topics
 from vcsmc_ros.streams.bags.storage import Record
 
-_DISCOVERY_SECONDS = 0.5
+_DISCOVERY_SECONDS = 3.5
+"""Fast DDS announces a process every three seconds."""
+_SETTLE_SECONDS = 0.5
 _DEFAULTS = StreamSettings()
 
 
@@ -85,11 +87,7 @@ class _Player:
         self._clock = node.create_publisher(Clock, "/clock", 1) if own_clock else None
 
     def run(self) -> None:
-        while not self._stop.requested and not all(
-            publisher.get_subscription_count() for publisher in self._awaited
-        ):
-            time.sleep(POLL_SECONDS)
-        self._sleep_until(time.monotonic() + _DISCOVERY_SECONDS)
+        self._await_subscribers()
         self._play_once()
         while self._playback.loop and not self._stop.requested:
             self._play_once()
@@ -98,6 +96,20 @@ class _Player:
                 publisher.wait_for_all_acked(Duration(seconds=2))
         for warning in self._bag.warnings:
             print(warning, file=sys.stderr)
+
+    def _await_subscribers(self) -> None:
+        """Wait for the filter however long it takes, and for others as long as discovery may."""
+        deadline = time.monotonic() + _DISCOVERY_SECONDS
+
+        def heard() -> bool:
+            if self._awaited:
+                return all(publisher.get_subscription_count() for publisher in self._awaited)
+            counts = (publisher.get_subscription_count() for publisher in self._publishers.values())
+            return any(counts) or time.monotonic() > deadline
+
+        while not self._stop.requested and not heard():
+            time.sleep(POLL_SECONDS)
+        self._sleep_until(time.monotonic() + _SETTLE_SECONDS)
 
     def _select(self) -> Selection:
         try:
