@@ -91,7 +91,7 @@ def test_compiled_and_torch_weights_agree_on_the_same_noise(seed, proposal, unme
 
 def test_the_bounds_gradient_matches_finite_differences_on_average():
     network = random_network(4)
-    windows = last_window(4, network)[1].select(torch.zeros(600, dtype=torch.int64))
+    windows = last_window(4, network)[1].select(torch.zeros(2000, dtype=torch.int64))
     noise = Noise(*(part[:1] for part in draw_noise(windows, 2, torch.Generator().manual_seed(0))))
     proposal = Proposal(network)
     bound(proposal.draw, windows, noise).mean().backward()

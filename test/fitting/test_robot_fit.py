@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from vcsmc_ros.fitting.evidence import Judge
@@ -31,7 +32,8 @@ PLANTED = RobotModel(
 
 
 def recovered(name, robot, duration, **settings):
-    log = simulate(named_scenario(name), robot, seed=0, duration=duration).log
+    scenario = replace(named_scenario(name), movers=np.zeros((0, 2)))
+    log = simulate(scenario, robot, seed=0, duration=duration).log
     with current().threads() as executor:
         judge = Judge(
             logs=[log],
@@ -90,5 +92,5 @@ def test_a_log_without_ids_gives_its_clutter_and_detection_rates():
     robot = recovered("no-ids", replace(PLANTED, clutter_rate=0.6, detection_rate=0.8), 50)
     assert robot.distance_scale == pytest.approx(PLANTED.distance_scale, abs=0.03)
     assert robot.bearing_noise == pytest.approx(PLANTED.bearing_noise, rel=0.25)
-    assert robot.clutter_rate == pytest.approx(0.6, rel=0.7)
+    assert robot.clutter_rate == pytest.approx(0.6, rel=0.4)
     assert robot.detection_rate == pytest.approx(0.8, abs=0.15)

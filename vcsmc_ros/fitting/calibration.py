@@ -56,8 +56,12 @@ class Calibrator:
         counted = sum(int(np.diff(log.starts)[counted_scans(log)].sum()) for log in self.logs)
         sightings = max(sum(self.ranks.gather(counted)), 1)
         point = to_vector(start, self.names)
-        likelihood = self._likelihoods(start, point[None])[0]
-        curve, widths = [likelihood / sightings], np.full(len(point), _DIFFERENCES[1])
+        candidates = point + _rescalings(self.names)
+        likelihoods = self._likelihoods(start, candidates)
+        best = int(np.argmax(likelihoods - 0.5 * np.sum(candidates**2, axis=1)))
+        point, likelihood = candidates[best], likelihoods[best]
+        curve = [likelihoods[0] / sightings, likelihood / sightings]
+        widths = np.full(len(point), _DIFFERENCES[1])
         for iteration in range(iterations):
             gradient, whole, information, scatter = self._scores(start, point, widths)
             precision = information + np.eye(len(point))
@@ -108,6 +112,16 @@ class Calibrator:
             scatter += by_stretch.T @ by_stretch
         parts = self.ranks.gather((gradient, whole, information, scatter))
         return tuple(np.sum(part, axis=0) for part in zip(*parts, strict=True))
+
+
+def _rescalings(names: list[str]) -> Floats:
+    """Return coarse moves of the range and the bearing noise, the null move first.
+
+    Scoring gains about one nat a scan at most, and a wrong sensor noise can cost tens.
+    """
+    groups = [[name.startswith(f"{kind}_noise") for name in names] for kind in ("range", "bearing")]
+    moves = np.array(list(product((0.0, -1.4, -0.9, -0.45, 0.7, 1.4), repeat=2)))
+    return moves @ np.array(groups, float)
 
 
 def _steps(precision: Floats, gradient: Floats, whole: Floats, names: list[str]) -> Floats:

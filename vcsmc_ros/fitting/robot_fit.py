@@ -17,7 +17,7 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.robot import ONLINE_TERMS, TERMS, RobotModel
 
-_ITERATIONS = 15
+_ITERATIONS = 12
 _ROUNDS_WITHOUT_IDS = 3
 _COUNTED = ("clutter_rate", "detection_rate", "slip_rate")
 """Terms that the likelihood of a log with ids, in one particle, does not depend on."""
@@ -52,7 +52,7 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
             logs=[one.log for one in passes], names=names, ranks=ranks, executor=executor
         ).run(
             _corrected(model.robot, passes, names, ranks),
-            _ITERATIONS // rounds + rounds - 1,
+            _ITERATIONS // rounds,
             partial(_within, progress, turn, rounds * 1.1),
         )
         curve += calibration.curve
