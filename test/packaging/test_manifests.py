@@ -15,7 +15,7 @@ from vcsmc_ros.parameters.sources import read_parameter_file
 
 ROOT = Path(__file__).resolve().parents[2]
 ROSDEP_KEYS = {"torch": "python3-pytorch-pip", "rosbags": "python3-rosbags-pip"}
-BROUGHT_BY_ROSBAGS = {"lz4", "backports", "compression"}
+BROUGHT_BY_NUMBA_OR_ROSBAGS = {"llvmlite", "lz4", "backports", "compression"}
 
 
 def imports(folder):
@@ -26,7 +26,7 @@ def imports(folder):
                 found |= {(alias.name.partition(".")[0], path) for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 found.add((node.module.partition(".")[0], path))
-    ours = {"vcsmc_ros", *sys.stdlib_module_names, *BROUGHT_BY_ROSBAGS}
+    ours = {"vcsmc_ros", *sys.stdlib_module_names, *BROUGHT_BY_NUMBA_OR_ROSBAGS}
     return {(name, path) for name, path in found if name not in ours}
 
 
