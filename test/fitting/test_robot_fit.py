@@ -88,6 +88,13 @@ def test_with_odometry_as_the_reference_the_range_scale_is_found():
     assert robot.bearing_noise == RobotModel().bearing_noise
 
 
+def test_a_range_offset_does_not_rescale_the_map_against_the_odometry():
+    planted = replace(PLANTED, distance_scale=1.0, range_scale=1.02, range_offset=-0.15)
+    robot = recovered("loop", planted, 150)
+    assert robot.distance_scale == 1.0
+    assert robot.range_scale == pytest.approx(1.02, abs=0.015)
+
+
 def test_a_log_without_ids_gives_its_clutter_and_detection_rates():
     robot = recovered("no-ids", replace(PLANTED, clutter_rate=0.6, detection_rate=0.8), 50)
     assert robot.distance_scale == pytest.approx(PLANTED.distance_scale, abs=0.03)

@@ -14,6 +14,7 @@ from vcsmc_ros.fitting.excerpts import Kinds, kinds_of
 from vcsmc_ros.fitting.labelling import Labelled, label
 from vcsmc_ros.fitting.ranks import Ranks
 from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.log import RANGE, Log
 from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.robot import ONLINE_TERMS, TERMS, RobotModel
 
@@ -59,6 +60,8 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
         counted, stddevs = _count_rates(calibration.robot, passes, ranks)
         stddevs |= calibration.stddevs
         model = replace(model, robot=counted, uncertainty=_uncertainty(stddevs))
+    if kinds.ranges and settings.scale_reference == "range":
+        model = replace(model, robot=_settle_scale(model.robot, _mean_range(logs, ranks)))
     if settings.sampled_share > 0:
         model, stddevs["slip_rate"] = _fit_slip_rate(judge, model)
     return RobotFit(model=model, stddevs=stddevs, curve=curve)
@@ -106,6 +109,26 @@ def _count_rates(
         events["detection_rate"] = hits * (1 - rates["detection_rate"])
     stddevs = {name: (1 + n * TERMS[name].prior_stddev ** 2) ** -0.5 for name, n in events.items()}
     return replace(robot, **rates), stddevs
+
+
+def _mean_range(logs: list[Log], ranks: Ranks) -> float:
+    ranges = np.concatenate([[], *(log.sightings[:, RANGE] for log in logs)])
+    total, count = np.sum(ranks.gather([np.nansum(ranges), np.isfinite(ranges).sum()]), axis=0)
+    return float(total / count)
+
+
+def _settle_scale(robot: RobotModel, mean_range: float) -> RobotModel:
+    """Keep a range offset from changing the size of the map, where odometry says it should not.
+
+    With an offset, true ranges can mean a slope of one, or no error at the mean range. If the
+    odometry's own scale lies between the two, both rulers agree on it.
+    """
+    slope = robot.range_scale * robot.distance_scale
+    pivoted = 1.0 - robot.range_offset / max(mean_range, 1e-3)
+    if not min(1.0, pivoted) < slope < max(1.0, pivoted):
+        return robot
+    slope = float(np.clip(slope, *TERMS["range_scale"].limits))
+    return replace(robot, range_scale=slope, distance_scale=1.0)
 
 
 def _uncertainty(stddevs: dict[str, float]) -> dict[str, float]:
