@@ -4,6 +4,7 @@ import contextlib
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,8 @@ from vcsmc_ros.streams.bags.writing import write_bag
 
 def held_out(context: Context) -> Report:
     """MRCLAM 6: fitted on the first half of each log, run on the second."""
-    firsts, seconds = zip(*map(halves, context.mrclam()), strict=True)
+    wholes = context.mrclam()
+    firsts, seconds = zip(*map(halves, wholes), strict=True)
     models, seeds = [context.fitted(first) for first in firsts], context.seeds
     before = score_filter(seconds, [load_model()] * len(seconds), seeds)
     after = score_filter(seconds, models, seeds)
@@ -34,9 +36,17 @@ def held_out(context: Context) -> Report:
     }
     gains = {name: evidence["learned"] - evidence[name] for name in ("bootstrap", "guided")}
     rows = {"Default model": before, "Fitted on the first half": after}
+    continued = [
+        replace(whole, truth=half.truth) for whole, half in zip(wholes, seconds, strict=True)
+    ]
+    mapped = [score_filter(continued, m, seeds) for m in ([load_model()] * len(wholes), models)]
     return Report(
         [
             comparison_table("The second halves, each from an empty map.", rows),
+            comparison_table(
+                "The second halves, with the maps of the first.",
+                dict(zip(rows, mapped, strict=True)),
+            ),
             table(
                 "Their total log evidence with the fitted models, ± the spread over seeds.",
                 ("Proposal", "Log evidence"),
@@ -44,9 +54,8 @@ def held_out(context: Context) -> Report:
             ),
         ],
         [
-            bounded(
-                "Held out: error beside the default's, m", after.error, "<", before.error.mean()
-            ),
+            bounded("Held out, empty map: error, m", after.error, "<", before.error.mean()),
+            bounded("Held out, map kept: error, m", mapped[1].error, "<", mapped[0].error.mean()),
             bounded("Held out: log evidence, learned less bootstrap", gains["bootstrap"], ">", 0),
             bounded("Held out: log evidence, learned less guided", gains["guided"], "≥", 0),
         ],
