@@ -27,7 +27,7 @@ _SHADOW, _THROUGH_SHADOW = 0.04, 0.2
 _MOST_CREDIT = 20
 """A landmark without support is off the map, but is kept for one more miss for each hit."""
 _PATIENCE = 200
-"""Steps after which an unconfirmed landmark is forgotten."""
+"""Steps after which an unconfirmed landmark is forgotten, times the square of its hits."""
 _SAME = 4.0
 """Squared Mahalanobis distance within which two landmarks are one."""
 
@@ -92,7 +92,7 @@ def _is_behind_a_sighting(c: Record, distance: float, bearing: float) -> bool:
 def _is_false(c: Record, track: Record) -> bool:
     if track.label != UNLABELLED:
         return False
-    forgotten = track.hits < MATURE and c.step - track.last_seen > _PATIENCE
+    forgotten = track.hits < MATURE and c.step - track.last_seen > _PATIENCE * track.hits**2
     return bool(
         track.support <= -min(track.hits - 1, _MOST_CREDIT)
         or (forgotten and not is_confirmed(track))
