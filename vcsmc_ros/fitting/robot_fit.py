@@ -61,7 +61,7 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
         stddevs |= calibration.stddevs
         model = replace(model, robot=counted, uncertainty=_uncertainty(stddevs))
     if kinds.ranges and settings.scale_reference == "range":
-        model = replace(model, robot=_settle_scale(model.robot, _mean_range(logs, ranks)))
+        model = replace(model, robot=_settle_scale(model, _mean_range(logs, ranks)))
     if settings.sampled_share > 0:
         model, stddevs["slip_rate"] = _fit_slip_rate(judge, model)
     return RobotFit(model=model, stddevs=stddevs, curve=curve)
@@ -117,15 +117,17 @@ def _mean_range(logs: list[Log], ranks: Ranks) -> float:
     return float(total / count)
 
 
-def _settle_scale(robot: RobotModel, mean_range: float) -> RobotModel:
+def _settle_scale(model: Model, mean_range: float) -> RobotModel:
     """Keep a range offset from changing the size of the map, where odometry says it should not.
 
     With an offset, true ranges can mean a slope of one, or no error at the mean range. If the
-    odometry's own scale lies between the two, both rulers agree on it.
+    odometry's own scale lies between the two, and clearly apart from the first, both rulers agree.
     """
+    robot = model.robot
     slope = robot.range_scale * robot.distance_scale
     pivoted = 1.0 - robot.range_offset / max(mean_range, 1e-3)
-    if not min(1.0, pivoted) < slope < max(1.0, pivoted):
+    clear = abs(slope - 1.0) > 2.0 * model.uncertainty["distance_scale"]
+    if not (clear and min(1.0, pivoted) < slope < max(1.0, pivoted)):
         return robot
     slope = float(np.clip(slope, *TERMS["range_scale"].limits))
     return replace(robot, range_scale=slope, distance_scale=1.0)
