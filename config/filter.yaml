@@ -51,6 +51,9 @@
     # Number of particles. Each holds a joint Gaussian over the pose and the nearby landmarks. (1 to
     # 2000)
     num_particles: 32
+    # Share of the particles, but at least 8, that are used while sightings have an id, a range and
+    # a bearing, and fit. 1 always uses all. (0 to 1)
+    settled_share: 0.25
     # Where motion samples come from: the trained copula proposal, the analytic one, or the motion
     # model. (learned, guided, bootstrap)
     proposal: "learned"

@@ -120,7 +120,7 @@ def _corrected(sightings: Floats, robot: RobotModel) -> tuple[Floats, Floats]:
 
 
 def _base_motions(log: Log, robot: RobotModel) -> tuple[Floats, Floats]:
-    """Calibrate each odometry increment, and gather them by scan. Slips widen the Gaussian."""
+    """Calibrate each odometry increment, and gather them by scan. Slips and lag noise widen it."""
     stamps = log.stamps - robot.lag
     times = np.union1d(log.odometry[:, 0], stamps)
     poses = poses_at(log.odometry, times)
@@ -140,10 +140,13 @@ def _base_motions(log: Log, robot: RobotModel) -> tuple[Floats, Floats]:
     by_length = np.square([robot.forward_noise, robot.lateral_noise, robot.drift_noise])
     by_turn = np.square([robot.pivot_noise, robot.pivot_noise, robot.turn_noise])
     variances = np.outer(lengths, by_length) + np.outer(np.abs(turns), by_turn)
+    variances[:, 2] += robot.spin_up_noise**2 * np.abs(spin_ups)
     variances *= 1.0 + robot.slip_rate * (SLIP_FACTOR**2 - 1.0)
     ends = np.searchsorted(times, stamps)
     motions, covariances = _gather(increments, variances, ends)
-    trails = -robot.response_time * np.column_stack([speeds, 0.0 * speeds, turn_rates])[ends]
+    twists = np.column_stack([speeds, 0.0 * speeds, turn_rates])[ends]
+    covariances += robot.lag_noise**2 * twists[:, :, None] * twists[:, None]
+    trails = -robot.response_time * twists
     motions[1:] = between(trails[:-1], compose(motions[1:], trails[1:]))
     return motions, covariances
 

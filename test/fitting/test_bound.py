@@ -61,7 +61,9 @@ def compiled_noise(state):
 
 def last_window(seed, network, proposal="learned", unmeasured=None):
     """Run the kernel over a window that starts from equal particles, and does not resample."""
-    settings = FilterSettings(num_particles=PARTICLES, proposal=proposal, seed=seed)
+    settings = FilterSettings(
+        num_particles=PARTICLES, settled_share=1.0, proposal=proposal, seed=seed
+    )
     state = State(Model(robot=ROBOT, network=network), settings)
     batch = batch_of_log(four_landmark_log(seed, unmeasured), 0.0)
     state.run_all(batch._replace(steps=batch.steps[:-STEPS]))

@@ -80,6 +80,12 @@ def test_noise_levels_come_within_a_relative_tolerance(robot, name, tolerance):
     assert getattr(robot, name) == pytest.approx(getattr(PLANTED, name), rel=tolerance)
 
 
+def test_a_lag_that_varies_from_scan_to_scan_is_measured():
+    assert recovered("loop", replace(PLANTED, lag_noise=0.06), 150).lag_noise == pytest.approx(
+        0.06, rel=0.25
+    )
+
+
 def test_with_odometry_as_the_reference_the_range_scale_is_found():
     planted = RobotModel(range_scale=1.07, range_noise=0.1, range_noise_growth=0.0)
     robot = recovered("range-only", planted, 120, scale_reference="odometry")

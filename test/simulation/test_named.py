@@ -33,7 +33,7 @@ def test_the_survey_gives_unique_negative_ids_to_unlabelled_landmarks():
 
 
 def test_large_maps_have_one_density_and_are_seen_whole():
-    logs = {count: simulate(large_map(count)).log for count in (200, 500)}
+    logs = {count: simulate(large_map(count)).log for count in (400, 800)}
     for count, log in logs.items():
         assert len(np.unique(log.sightings[:, 0])) > 0.99 * count
     small, large = (len(log.sightings) / len(log.stamps) for log in logs.values())

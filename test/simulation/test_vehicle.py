@@ -12,7 +12,14 @@ from vcsmc_ros.slam.robot import RobotModel
 
 SCENARIO = replace(named_scenario("loop"), scan_rate=5.0)
 ROBOT = RobotModel(
-    distance_scale=0.9, turn_scale=1.2, curvature=0.1, crab_angle=0.2, pivot_noise=0.03, slip_rate=0
+    distance_scale=0.9,
+    turn_scale=1.2,
+    curvature=0.1,
+    crab_angle=0.2,
+    pivot_noise=0.03,
+    slip_rate=0,
+    spin_up_noise=0.0,
+    lag_noise=0.0,
 )
 
 

@@ -18,7 +18,9 @@ from vcsmc_ros.slam.model import Model, load_model
 from vcsmc_ros.slam.robot import SLIP_VARIANCE, TAIL_VARIANCE, RobotModel
 from vcsmc_ros.slam.state import State
 
-STILL = dict.fromkeys(["lateral_noise", "drift_noise", "turn_noise", "pivot_noise"], 0.0)
+STILL = dict.fromkeys(
+    ["lateral_noise", "drift_noise", "turn_noise", "pivot_noise", "lag_noise"], 0.0
+)
 ROBOT = RobotModel(
     **STILL,
     forward_noise=0.2,

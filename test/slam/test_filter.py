@@ -144,7 +144,7 @@ def test_a_standing_robot_does_not_grow_certain():
             driver.step([sight(1, (3, 0))])
         variances.append(np.trace(driver.filter.landmarks().covariances[0]))
     assert variances[1] > 0.8 * variances[0]
-    assert driver.filter.effective_sample_size > 30
+    assert driver.filter.effective_sample_size > 0.95 * driver.filter.particles_in_use
 
 
 def test_a_ring_keeps_its_mirror_image_until_the_robot_turns():

@@ -13,7 +13,15 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from vcsmc_ros.fitting.windows import Windows
-from vcsmc_ros.slam.kernel.layout import DISTANCE_SCALE, HEAD, LAG, RANGE_DEPTH, RANGE_SCALE, YAW
+from vcsmc_ros.slam.kernel.layout import (
+    DELAY,
+    DISTANCE_SCALE,
+    HEAD,
+    LAG,
+    RANGE_DEPTH,
+    RANGE_SCALE,
+    YAW,
+)
 from vcsmc_ros.slam.kernel.sensing import NEAREST, UNMEASURED_VARIANCE
 
 
@@ -62,21 +70,23 @@ def predict(belief: Belief, w: Windows, t: int) -> tuple[Belief, Tensor]:
     """Move by step t's motion. Also return the pose's loading on the sampled noise."""
     mean, cov = belief
     rest = mean.shape[-1] - 3
-    errors = mean[..., DISTANCE_SCALE:HEAD] - w.about[:, None, t]
+    errors = mean[..., DISTANCE_SCALE:LAG] - w.about[:, None, t]
     rotation = _rotation(mean[..., YAW])
     by_terms = rotation @ w.jacobian[:, None, t]
     move = (rotation @ w.delta[:, None, t, :, None] + by_terms @ errors[..., None])[..., 0]
-    change = pad(by_terms, (DISTANCE_SCALE, rest + 3 - HEAD, 0, rest))
+    change = pad(by_terms, (DISTANCE_SCALE, rest + 3 - LAG, 0, rest))
     change = change + pad(_left(move[..., :2])[..., None], (YAW, rest, 0, rest + 1))
     rotation = rotation.detach()
-    transition = change.detach() + torch.eye(rest + 3, dtype=mean.dtype)
+    renewal = torch.eye(rest + 3, dtype=mean.dtype)
+    renewal[DELAY] = renewal[LAG]
+    transition = change.detach() + renewal
     noise = rotation @ w.motion_cov[:, None, t] @ rotation.mT
     room = (w.uncertainty[:, None] ** 2 - cov.diagonal(dim1=-2, dim2=-1)[..., :HEAD]).clamp(min=0)
-    drift = torch.diag_embed(
-        pad(w.drift[:, t, None, None] * room[..., LAG:], (LAG, rest + 3 - HEAD))
-    )
+    growth = w.drift[:, t, None, None] * room
+    growth[..., DELAY] = w.robot[:, 5, None] ** 2
+    drift = torch.diag_embed(pad(growth, (0, rest + 3 - HEAD)))
     cov = transition @ cov @ transition.mT + pad(noise, (0, rest, 0, rest)) + drift
-    mean = mean + pad(move, (0, rest))
+    mean = mean @ renewal.mT + pad(move, (0, rest))
     return Belief(mean, cov), _rotation(mean[..., YAW] - w.delta[:, None, t, 2]) @ w.motion_root[
         :, None, t
     ]
@@ -94,9 +104,9 @@ def linearise(belief: Belief, w: Windows, t: int, g: int) -> Linearised:
     mean, twist, mount = belief.mean, w.twist[:, None, t], w.mount[:, None, t]
     measured, present = w.measured[:, None, None, t, g], w.present[:, None, None, t, g]
     velocity = _turn(twist[..., :2], mean[..., YAW])
-    yaw = mean[..., YAW] - mean[..., LAG] * twist[..., 2]
+    yaw = mean[..., YAW] - mean[..., DELAY] * twist[..., 2]
     arm = _turn(mount[..., :2], yaw)
-    lever = arm - mean[..., LAG, None] * velocity
+    lever = arm - mean[..., DELAY, None] * velocity
     offsets = mean[..., HEAD:].unflatten(-1, (-1, 2)) - (mean[..., :2] + lever)[:, :, None]
     distance = offsets.norm(dim=-1).clamp(min=NEAREST)
     bearing = torch.atan2(offsets[..., 1], offsets[..., 0]) - (yaw + mount[..., 2])[..., None]
@@ -113,15 +123,15 @@ def linearise(belief: Belief, w: Windows, t: int, g: int) -> Linearised:
     by_point = torch.stack(
         [(scale * depth)[..., None] * along, _left(along) / distance[..., None]], -2
     )
-    by_lag = -_turn(twist[..., :2], yaw) - twist[..., 2:] * _left(arm)
-    by_yaw_and_lag = -by_point @ torch.stack([_left(lever), by_lag], -1)[:, :, None]
+    by_delay = -_turn(twist[..., :2], yaw) - twist[..., 2:] * _left(arm)
+    by_yaw_and_delay = -by_point @ torch.stack([_left(lever), by_delay], -1)[:, :, None]
     turning = torch.stack([-torch.ones_like(twist[..., 2]), twist[..., 2]], -1)[:, :, None, None]
     by_scales = torch.stack([depth * distance, -scale * distance * obliquity], -1)[..., None, :]
     own = torch.eye(distance.shape[-1], dtype=mean.dtype)[:, None, :, None]
     jacobian = torch.cat(
         [
             -by_point,
-            by_yaw_and_lag + pad(turning, (0, 0, 1, 0)),
+            by_yaw_and_delay + pad(turning, (0, 0, 1, 0)),
             pad(by_scales, (0, HEAD - DISTANCE_SCALE, 0, 1)),
             (own * by_point[..., None, :]).flatten(-2),
         ],

@@ -36,6 +36,8 @@ class Calibration:
     robot: RobotModel
     stddevs: dict[str, float]
     """Of each free term, relative to its prior's."""
+    conditional_stddevs: dict[str, float]
+    """The same with every other term held, and with the errors taken as independent."""
     curve: list[float]
     """Log likelihood a sighting, at the start and after each iteration."""
 
@@ -79,6 +81,7 @@ class Calibrator:
         return Calibration(
             robot=from_vector(start, self.names, point),
             stddevs=dict(zip(self.names, _stddevs(precision, scatter).tolist(), strict=True)),
+            conditional_stddevs=dict(zip(self.names, np.diag(precision) ** -0.5, strict=True)),
             curve=[float(value) for value in curve],
         )
 

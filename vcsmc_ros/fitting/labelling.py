@@ -11,7 +11,7 @@ import numpy as np
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import batch_of_log, with_history
-from vcsmc_ros.slam.kernel.layout import LAG, Batch
+from vcsmc_ros.slam.kernel.layout import FIRST_TERM, LAG, Batch
 from vcsmc_ros.slam.kernel.tracks import MATURE
 from vcsmc_ros.slam.log import ID, Log
 from vcsmc_ros.slam.model import Model
@@ -48,7 +48,7 @@ def label(log: Log, model: Model, settings: FilterSettings) -> Labelled:
     corrections[LAG] -= model.robot.response_time
     return Labelled(
         log=replace(log, sightings=sightings[kept], starts=starts),
-        corrections=corrections[LAG:],
+        corrections=corrections[FIRST_TERM:],
         strays=int(np.count_nonzero(~kept | (sources == 0))) + len(np.unique(sightings[kept, ID])),
         hits=float(hits.sum()),
         chances=float(chances[hits >= 1].sum()),

@@ -59,9 +59,11 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
         curve += calibration.curve
         counted, stddevs = _count_rates(calibration.robot, passes, ranks)
         stddevs |= calibration.stddevs
-        model = replace(model, robot=counted, uncertainty=_uncertainty(stddevs))
+        uncertainty = _uncertainty(calibration.conditional_stddevs)
+        model = replace(model, robot=counted, uncertainty=uncertainty)
     if kinds.ranges and settings.scale_reference == "range":
-        model = replace(model, robot=_settle_scale(model, _mean_range(logs, ranks)))
+        unsure = stddevs["distance_scale"] * TERMS["distance_scale"].prior_stddev
+        model = replace(model, robot=_settle_scale(model.robot, unsure, _mean_range(logs, ranks)))
     if settings.sampled_share > 0:
         model, stddevs["slip_rate"] = _fit_slip_rate(judge, model)
     return RobotFit(model=model, stddevs=stddevs, curve=curve)
@@ -117,16 +119,15 @@ def _mean_range(logs: list[Log], ranks: Ranks) -> float:
     return float(total / count)
 
 
-def _settle_scale(model: Model, mean_range: float) -> RobotModel:
+def _settle_scale(robot: RobotModel, distance_scale_stddev: float, mean_range: float) -> RobotModel:
     """Keep a range offset from changing the size of the map, where odometry says it should not.
 
     With an offset, true ranges can mean a slope of one, or no error at the mean range. If the
     odometry's own scale lies between the two, and clearly apart from the first, both rulers agree.
     """
-    robot = model.robot
     slope = robot.range_scale * robot.distance_scale
     pivoted = 1.0 - robot.range_offset / max(mean_range, 1e-3)
-    clear = abs(slope - 1.0) > 2.0 * model.uncertainty["distance_scale"]
+    clear = abs(slope - 1.0) > 2.0 * distance_scale_stddev
     if not (clear and min(1.0, pivoted) < slope < max(1.0, pivoted)):
         return robot
     slope = float(np.clip(slope, *TERMS["range_scale"].limits))
@@ -134,6 +135,11 @@ def _settle_scale(model: Model, mean_range: float) -> RobotModel:
 
 
 def _uncertainty(stddevs: dict[str, float]) -> dict[str, float]:
+    """Return the online terms' priors, such that the filter weighs the fit as a log of its length.
+
+    The filter holds the other terms and takes errors as independent, so `stddevs` must too. With
+    the wider ones of the report, a minute of driving would outweigh the whole fit.
+    """
     return {
         name: TERMS[name].prior_stddev
         * min(math.hypot(stddevs.get(name, 1), _LEAST_UNCERTAINTY), 1)

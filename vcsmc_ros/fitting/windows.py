@@ -30,7 +30,7 @@ class Windows:
     mean: torch.Tensor  # (B, D)
     cov: torch.Tensor  # (B, D, D)
     uncertainty: torch.Tensor  # (B, HEAD)
-    robot: torch.Tensor  # (B, 5): range scale, depth and offset, tail and slip rate
+    robot: torch.Tensor  # (B, 6): range scale, depth and offset, tail and slip rate, lag noise
     delta: torch.Tensor  # (B, T, 3)
     jacobian: torch.Tensor  # (B, T, 3, 4)
     about: torch.Tensor  # (B, T, 4)
@@ -97,7 +97,7 @@ def cut_window(state: State, batch: Batch) -> Window | None:
     cov[: len(rows), : len(rows)] = start["cov"][
         np.minimum.outer(rows, rows), np.maximum.outer(rows, rows)
     ]
-    terms = ("range_scale", "range_depth", "range_offset", "tail_rate", "slip_rate")
+    terms = ("range_scale", "range_depth", "range_offset", "tail_rate", "slip_rate", "lag_noise")
     per_step = [motion | _scan(sightings, start["nodes"][nodes]) for motion, sightings in steps]
     return {key: np.array([step[key] for step in per_step]) for key in per_step[0]} | {
         "mean": mean,

@@ -16,6 +16,14 @@ class FilterSettings:
         maximum=2000,
         nav2="max_particles",
     )
+    settled_share: float = parameter(
+        0.25,
+        "Share of the particles, but at least 8, that are used while sightings have an id, a range "
+        "and a bearing, and fit. 1 always uses all.",
+        minimum=0.0,
+        maximum=1.0,
+        nav2="min_particles",
+    )
     proposal: str = parameter(
         "learned",
         "Where motion samples come from: the trained copula proposal, the analytic one, or the "

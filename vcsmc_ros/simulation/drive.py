@@ -72,7 +72,7 @@ def stream(
         if index * scenario.scan_rate >= scans * scenario.odometry_rate:
             scans += 1
             sightings = detector.scan(pose, time)
-            vehicle.draw_slip()
+            vehicle.start_step()
         odometry = np.array((time - robot.lag, *vehicle.odometry))
         yield Tick(time=time, pose=pose, odometry=odometry, sightings=sightings)
 

@@ -32,6 +32,7 @@ class Vehicle:
         self._rng = rng
         self._goal = 1
         self._noise_factor = 1.0
+        self._delay = robot.response_time
         self._smooth_speed = self._smooth_turn_rate = 0.0
         self._pose: Pose = (self._route[0][0], self._route[0][1], 0.0)
         self.odometry: Pose = (0.0, 0.0, 0.0)
@@ -39,8 +40,7 @@ class Vehicle:
     @property
     def pose(self) -> Pose:
         """The true pose, which trails the commands by the response time."""
-        delay = self._robot.response_time
-        back, turn = -delay * self._smooth_speed, -delay * self._smooth_turn_rate
+        back, turn = -self._delay * self._smooth_speed, -self._delay * self._smooth_turn_rate
         return _moved(self._pose, 0.0, back, 0.0, turn)
 
     def advance(self, time: float, period: float) -> None:
@@ -48,12 +48,13 @@ class Vehicle:
         speed, turn_rate = self._command(time)
         distance, turn = speed * period, turn_rate * period
         self.odometry = _moved(self.odometry, turn / 2, distance, 0.0, turn)
-        lost_turn = self._robot.spin_up_loss * self._smooth(speed, turn_rate, period)
-        self._pose = self._truly_moved(distance, turn, lost_turn)
+        self._pose = self._truly_moved(distance, turn, self._smooth(speed, turn_rate, period))
 
-    def draw_slip(self) -> None:
-        """Decide whether the wheels slip from now until the next call."""
-        self._noise_factor = SLIP_FACTOR if self._rng.random() < self._robot.slip_rate else 1.0
+    def start_step(self) -> None:
+        """Draw the delay, and whether the wheels slip, from now until the next call."""
+        robot = self._robot
+        self._noise_factor = SLIP_FACTOR if self._rng.random() < robot.slip_rate else 1.0
+        self._delay = self._rng.normal(robot.response_time, robot.lag_noise)
 
     def kidnap(self) -> None:
         """Put the robot down half a lap on, facing anywhere. Odometry notices nothing."""
@@ -80,13 +81,15 @@ class Vehicle:
         self._smooth_turn_rate += gain * (turn_rate - self._smooth_turn_rate)
         return math.copysign(max(abs(self._smooth_turn_rate) - before, 0.0), self._smooth_turn_rate)
 
-    def _truly_moved(self, distance: float, turn: float, lost_turn: float) -> Pose:
+    def _truly_moved(self, distance: float, turn: float, spin_up: float) -> Pose:
         robot = self._robot
         along, across, heading = (self._noise_factor * self._rng.standard_normal(3)).tolist()
         pivot = robot.pivot_noise**2 * abs(turn)
         along *= math.sqrt(robot.forward_noise**2 * distance + pivot)
         across *= math.sqrt(robot.lateral_noise**2 * distance + pivot)
-        heading *= math.sqrt(robot.drift_noise**2 * distance + robot.turn_noise**2 * abs(turn))
+        steering = robot.turn_noise**2 * abs(turn) + robot.spin_up_noise**2 * abs(spin_up)
+        heading *= math.sqrt(robot.drift_noise**2 * distance + steering)
+        lost_turn = robot.spin_up_loss * spin_up
         return _moved(
             self._pose,
             turn / 2 + robot.crab_angle,

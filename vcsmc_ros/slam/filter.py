@@ -89,8 +89,13 @@ class Filter:
 
     @property
     def effective_sample_size(self) -> float:
-        """From one to the number of particles."""
+        """From one to the number of particles in use."""
         return float(self._state.common["effective_sample_size"])
+
+    @property
+    def particles_in_use(self) -> int:
+        """Fewer than `num_particles` while nothing is ambiguous."""
+        return int(self._state.common["count"])
 
     @property
     def lost(self) -> bool:
@@ -103,8 +108,8 @@ class Filter:
         return np.array(self._motion["delta"][0])
 
     def particles(self) -> Floats:
-        """Return each particle's pose, (N, 3)."""
-        poses = np.array(self._state.particles["mean"][:, :3])
+        """Return `num_particles` poses. While fewer are in use, they repeat."""
+        poses = np.resize(self._state.poses, (len(self._state.particles), 3))
         poses[:, 2] = wrap(poses[:, 2])
         return poses
 
@@ -164,5 +169,6 @@ def compile_filter() -> None:
     """Compile the kernel, or load it from the cache, so that no later step has to wait."""
     warm = Filter(Model(), FilterSettings(num_particles=1))
     warm.step(np.zeros((1, 4)), np.zeros((0, 5)), np.zeros(3))
+    warm.set_pose(np.zeros(3), np.eye(3))
     warm.displacement(np.zeros((1, 4)))
     warm.landmarks()

@@ -10,7 +10,7 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.slam.geometry import between, compose
 from vcsmc_ros.slam.kernel.layout import RANGE_DEPTH, RANGE_SCALE
 from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.search import Clues, Hypotheses, score, search
+from vcsmc_ros.slam.search import MARGIN, Clues, Hypotheses, score, search
 from vcsmc_ros.slam.state import State
 
 _LOST_AT = 3.0
@@ -19,8 +19,6 @@ _MOST_CLUES = 16
 _MOST_GUESSES = 64
 _MOST_SEARCHES = (12, 60)
 """With ids and without. After so many the particles go on alone, with the likeliest poses."""
-_MARGIN = 7.0
-"""Log likelihood by which another pose must beat the current one: about two sightings."""
 _CORRELATION = 4.0
 """Sightings repeat their errors, so this many count as one when hypotheses are weighed."""
 
@@ -131,15 +129,16 @@ class Recovery:
     def _search(self, landmarks: LandmarkMap) -> bool:
         c, clues = self._state.common, self._relative_clues(landmarks)
         rng = np.random.default_rng([c["seed"], c["step"]])
-        found = search(clues, landmarks, self._state.particles["mean"][:_MOST_GUESSES, :3], rng)
+        count = len(self._state.particles)
+        found = search(clues, landmarks, self._state.poses[:_MOST_GUESSES], count + 1, rng)
         if not self.unplaced:
             # One landmark alone may have been moved, or misread.
             several = len(set(clues.labels)) > 1 or clues.labels[0] < 0 or self._searches > 8
-            if not several or found.scores[0] < score(c["pose"], clues, landmarks) + _MARGIN:
+            if not several or found.scores[0] < score(c["pose"], clues, landmarks) + MARGIN:
                 return False
-        plausible = np.count_nonzero(found.scores > found.scores[0] - _MARGIN)
+        plausible = np.count_nonzero(found.scores > found.scores[0] - MARGIN)
         self._place(found, int(plausible), landmarks)
-        covered = plausible <= max(0.75 * len(self._state.particles), 1) and len(clues.labels) >= 6
+        covered = plausible <= max(0.75 * count, 1) and len(clues.labels) >= 6
         if covered or self._searches >= _MOST_SEARCHES[int(clues.labels.max() < 0)]:
             self.stop()
         else:

@@ -44,7 +44,7 @@ class RobotModel:
     bearing_scale: float = _offset(1.0, "", "True bearing per measured bearing", 0.01, 0.5)
     bearing_bend: float = _offset(0.0, "rad", "Bearing error, by 1 - cos(bearing)", 0.05, 0.4)
     range_scale: float = _offset(1.0, "", "Measured range per true range", 0.05, 0.9)
-    range_depth: float = _offset(0.0, "", "0 if range is distance, 1 if it is depth", 0.4, 2.0)
+    range_depth: float = _offset(0.0, "", "0 if range is distance, 1 if it is depth", 0.7, 2.0)
     range_tilt: float = _offset(0.0, "", "Relative range error, by sin(bearing)", 0.015, 0.5)
     range_offset: float = _offset(0.0, "m", "Constant added to measured ranges", 0.02, 5.0)
     mount_x: float = _offset(0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0)
@@ -55,6 +55,8 @@ class RobotModel:
     lateral_noise: float = _level(0.02, "m/√m", "Noise across the path, by distance")
     drift_noise: float = _level(0.03, "rad/√m", "Heading noise, by distance")
     turn_noise: float = _level(0.06, "rad/√rad", "Heading noise, by turn")
+    spin_up_noise: float = _level(0.02, "rad/√(rad/s)", "Heading noise, by rise in rate of turn")
+    lag_noise: float = _level(0.01, "s", "Scatter of the lag, from scan to scan")
     pivot_noise: float = _level(0.01, "m/√rad", "Position noise, by turn")
     slip_rate: float = _rate(0.01, "Share of steps in which the wheels slip")
 
@@ -70,13 +72,13 @@ class RobotModel:
 TERMS: dict[str, Term] = {entry.name: entry.metadata["term"] for entry in fields(RobotModel)}
 
 ONLINE_TERMS = (
-    "lag",
     "range_scale",
     "range_depth",
     "distance_scale",
     "turn_scale",
     "curvature",
     "crab_angle",
+    "lag",
 )
 """The terms that the filter goes on estimating, in the order of its state."""
 

@@ -16,7 +16,10 @@ _HEADINGS = 48
 _HEADING_STEP = 2 * np.pi / _HEADINGS
 _MOST_CANDIDATES = 3000
 _NEIGHBOURS = 24
-_REFINED = 96
+_REFINED = (96, 512)
+"""At least and at most. In between, all within the margin are, so that none is overlooked."""
+MARGIN = 7.0
+"""Log likelihood by which a pose must beat another to rule it out: about two sightings."""
 _STRAY = 0.02
 """Likelihood of a sighting that matches nothing, relative to a perfect match."""
 
@@ -45,9 +48,9 @@ class Hypotheses:
 
 
 def search(
-    clues: Clues, landmarks: LandmarkMap, guesses: Floats, rng: np.random.Generator
+    clues: Clues, landmarks: LandmarkMap, guesses: Floats, most: int, rng: np.random.Generator
 ) -> Hypotheses:
-    """Return the poses that fit best. Each clue must have a landmark that it could be of.
+    """Return up to `most` poses that fit best. Each clue must have a landmark that it could be of.
 
     The `guesses` are candidates too, in case the newest clue is clutter.
     """
@@ -57,13 +60,14 @@ def search(
     coarse = np.column_stack([np.full(len(clues.labels), 0.2), np.full(len(clues.labels), 0.1)])
     widened = np.hypot(clues.stddevs, coarse * (1 if np.isfinite(clues.measured[-1]).all() else 3))
     scores = _compare(poses, clues, widened, targets)[0]
-    kept = np.argsort(-(scores + 0.1 * rng.gumbel(size=len(scores))))[:_REFINED]
+    count = np.clip(np.count_nonzero(scores > scores.max() - MARGIN), *_REFINED)
+    kept = np.argsort(-(scores + 0.1 * rng.gumbel(size=len(scores))))[:count]
     poses, targets = poses[kept], targets[kept]
     for stddevs in (widened, widened, clues.stddevs, clues.stddevs):
         _, information, gradient = _compare(poses, clues, stddevs, targets)
         poses = poses + np.linalg.solve(information, gradient[..., None])[..., 0]
     scores, information, _ = _compare(poses, clues, clues.stddevs, targets)
-    kept = np.array(_distinct(poses, information, np.argsort(-scores)))
+    kept = np.array(_distinct(poses, information, np.argsort(-scores), most))
     covariances = np.linalg.inv(information[kept]).astype(float)
     return Hypotheses(poses=poses[kept], covariances=covariances, scores=scores[kept])
 
@@ -139,11 +143,13 @@ def _compare(
     return np.log1p(odds).sum(axis=1), information, np.einsum("pmri,pmr->pi", weighted, errors)
 
 
-def _distinct(poses: Floats, information: Floats, order: Ints) -> list[int]:
+def _distinct(poses: Floats, information: Floats, order: Ints, most: int) -> list[int]:
     kept: list[int] = []
     for index in order.tolist():
         gaps = poses[index] - poses[kept]
         gaps[:, 2] = wrap(gaps[:, 2])
         if np.all(np.einsum("ki,kij,kj->k", gaps, information[kept], gaps) > 1.5):
             kept.append(index)
+            if len(kept) == most:
+                break
     return kept

@@ -8,14 +8,16 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.kernel import layout, tracks
-from vcsmc_ros.slam.kernel.layout import HEAD, LAG, NONE, Batch, Records, Store
+from vcsmc_ros.slam.kernel.layout import DELAY, FIRST_TERM, HEAD, LAG, NONE, Batch, Records, Store
 from vcsmc_ros.slam.kernel.readout import read_map
+from vcsmc_ros.slam.kernel.resampling import use_all_particles
 from vcsmc_ros.slam.kernel.step import SPARE_COLUMNS, run
 from vcsmc_ros.slam.landmarks import LandmarkMap
 from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.robot import ONLINE_TERMS
 
 _CACHE_LINE = 64
+_FEWEST = 8
 _PROPOSALS = {"bootstrap": layout.BOOTSTRAP, "guided": layout.GUIDED, "learned": layout.LEARNED}
 
 
@@ -38,6 +40,8 @@ class State:
         c["sampled_share"] = settings.sampled_share
         c["resample_threshold"] = settings.resample_threshold
         c["max_landmarks"], c["effective_sample_size"] = settings.max_landmarks, count
+        c["count"] = count
+        c["fewest"] = min(max(math.ceil(settings.settled_share * count), _FEWEST), count)
         c["frozen"] = self._has_prior_map and not settings.extend_map
         c["lost_at"] = math.inf
         self.store = _empty_store(len(prior_map or ()) + 2 * SPARE_COLUMNS, count)
@@ -70,13 +74,15 @@ class State:
         stddevs = dict(model.uncertainty)
         if not self._has_prior_map:  # a map fixes the scale
             stddevs["range_scale" if settings.scale_reference == "range" else "distance_scale"] = 0
-        c["uncertainty"][LAG:] = [stddevs[n] * settings.online_calibration for n in ONLINE_TERMS]
+        c["uncertainty"][FIRST_TERM:] = [stddevs[name] for name in ONLINE_TERMS]
+        c["uncertainty"] *= settings.online_calibration
         c["calibration"] = 0.0
-        self._reset_block(slice(LAG, HEAD), 0.0, np.diag(c["uncertainty"][LAG:] ** 2))
-        self.particles["mean"][:, LAG] = c["calibration"][LAG] = model.robot.response_time
+        self._reset_block(slice(DELAY, HEAD), 0.0, np.diag(c["uncertainty"][DELAY:] ** 2))
+        self.particles["mean"][:, [DELAY, LAG]] = c["calibration"][LAG] = model.robot.response_time
 
     def place(self, poses: Floats, covariances: Floats, log_weights: Floats) -> None:
         """Give each particle a pose that owes nothing to its map."""
+        use_all_particles(self.particles, self._common, self.store)
         self._reset_block(slice(0, 3), poses, covariances)
         weights = np.exp(log_weights - log_weights.max())
         self.particles["log_weight"] = log_weights - log_weights.max() - np.log(weights.sum())
@@ -84,6 +90,7 @@ class State:
         best = int(np.argmax(weights))
         self.common["best"], self.common["effective_sample_size"] = best, len(weights)
         self.common["pose"], self.common["covariance"] = poses[best], covariances[best]
+        self.common["rivals"] = np.ptp(poses, axis=0).any()
         self.common["place"] += 1  # so that a standing robot's next scan counts in full
         self.common["standing"] = -1
 
@@ -91,6 +98,11 @@ class State:
         """Return the best particle's confirmed landmarks, as `layout.MAPPED` records."""
         mapped = np.zeros(self.common["columns_used"], layout.MAPPED)
         return mapped[: read_map(self.particles, self._common, self.store, mapped)]
+
+    @property
+    def poses(self) -> Floats:
+        """(count, 3): of the particles in use."""
+        return np.array(self.particles["mean"][: self.common["count"], :3])
 
     @property
     def common_array(self) -> Records:

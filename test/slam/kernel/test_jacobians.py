@@ -11,7 +11,12 @@ from vcsmc_ros.slam.robot import RobotModel
 from vcsmc_ros.slam.state import State
 
 ROBOT = RobotModel(
-    distance_scale=1.1, turn_scale=0.9, curvature=0.05, crab_angle=0.1, range_depth=0.5
+    spin_up_noise=0.0,
+    distance_scale=1.1,
+    turn_scale=0.9,
+    curvature=0.05,
+    crab_angle=0.1,
+    range_depth=0.5,
 )
 
 
@@ -46,7 +51,7 @@ def test_sighting_jacobian(seed):
 
 def integrated(path, errors=(0, 0, 0, 0)):
     memory, motion = state(), np.zeros(1, layout.MOTION)
-    memory.common["calibration"][layout.DISTANCE_SCALE :] = errors
+    memory.common["calibration"][layout.DISTANCE_SCALE : layout.LAG] = errors
     integrate_path(memory.common_array, path, motion)
     return motion[0]
 

@@ -4,19 +4,27 @@ import math
 
 from vcsmc_ros.slam.kernel.algebra import wrap
 from vcsmc_ros.slam.kernel.compilation import compiled
-from vcsmc_ros.slam.kernel.layout import HEAD, LAG, YAW, Record, Records
+from vcsmc_ros.slam.kernel.layout import FIRST_TERM, HEAD, YAW, Record, Records
 from vcsmc_ros.slam.kernel.sensing import base_pose
+
+
+@compiled
+def heaviest_of(particles: Records) -> int:
+    """Return the first particle that has the greatest weight."""
+    best = 0
+    for i in range(len(particles)):
+        if particles[i].log_weight > particles[best].log_weight:
+            best = i
+    return best
 
 
 @compiled
 def normalise(particles: Records, c: Record) -> float:
     """Make the weights sum to one, and return the log of what they summed to."""
-    c.best = 0
     for i in range(len(particles)):
         if not math.isfinite(particles[i].log_weight):
             particles[i].log_weight = -1e4
-        if particles[i].log_weight > particles[c.best].log_weight:
-            c.best = i
+    c.best = heaviest_of(particles)
     peak, total, squares = particles[c.best].log_weight, 0.0, 0.0
     for i in range(len(particles)):
         weight = math.exp(particles[i].log_weight - peak)
@@ -48,7 +56,7 @@ def summarise(particles: Records, c: Record) -> None:
             mean[a] += weight * offset[a]
             for b in range(a + 1):
                 c.covariance[a, b] += weight * (offset[a] * offset[b] + inflation * p.cov[a, b])
-        for j in range(LAG, HEAD):
+        for j in range(FIRST_TERM, HEAD):
             c.calibration[j] += weight * p.mean[j]
         c.doubt += weight * p.doubt
     for a in range(3):

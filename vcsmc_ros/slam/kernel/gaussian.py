@@ -20,7 +20,7 @@ def row_of(node: int) -> int:
 @compiled
 def first_column(row: int) -> int:
     """Return where the kept part of a row of the covariance starts."""
-    return 0 if row < HEAD else row - row % 2
+    return 0 if row < HEAD else row - (row - HEAD) % 2
 
 
 @compiled
@@ -122,7 +122,7 @@ def correct(
     for j in range(size):
         shift[j] = pull[0] * first[j] + pull[1] * second[j]
         heading[j] = p.cov[YAW, j] - yaw_first * first[j] - yaw_second * second[j]
-    for j in range(size, size + size % LANES):
+    for j in range(size, size + -size % LANES):
         first[j] = second[j] = shear[j] = heading[j] = 0.0
     _move_along_arcs(p, shift, shear)
     add_scaled(heading, 0, size, (0.5 * heading[YAW],), (shear,))

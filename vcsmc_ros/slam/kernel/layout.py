@@ -1,7 +1,7 @@
 """The filter's memory, as numpy records that compiled code reads by field name.
 
-A particle's Gaussian covers the head (pose and calibration errors) and then two coordinates for
-each node. A node is a landmark or one of the two points of an anchor; see `store`.
+A particle's Gaussian covers the head (pose, delay and calibration errors) and then two coordinates
+for each node. A node is a landmark or one of the two points of an anchor; see `store`.
 """
 
 from typing import Any, NamedTuple
@@ -14,13 +14,16 @@ from vcsmc_ros.slam.robot import TERMS
 Record = Any
 Records = Any
 
-X, Y, YAW, LAG, RANGE_SCALE, RANGE_DEPTH, DISTANCE_SCALE, TURN_SCALE, CURVATURE, CRAB = range(10)
-HEAD = 10
+X, Y, YAW, DELAY = range(4)
+"""The delay is the error of this one scan's lag: the lasting error, plus noise."""
+RANGE_SCALE, RANGE_DEPTH, DISTANCE_SCALE, TURN_SCALE, CURVATURE, CRAB, LAG = range(4, 11)
+FIRST_TERM, HEAD = RANGE_SCALE, LAG + 1
 SENSED = 6
 """A sighting depends on this many leading entries of the head, and on its landmark."""
 
 MAX_NODES = 61
-MAX_SIZE = HEAD + 2 * MAX_NODES
+MAX_SIZE = (HEAD + 2 * MAX_NODES + 7) // 8 * 8
+"""Rows fill whole cache lines."""
 MAX_SIGHTINGS = 256
 MAX_MIXTURES = 24
 COMPONENTS = 32
@@ -72,7 +75,7 @@ PARTICLE = _record(
     priority=float,  # in resampling
     offspring=int,
     log_weight=float,
-    padding=(float, 3),  # to a whole number of cache lines
+    padding=(float, 7),  # to a whole number of cache lines
 )
 
 SIGHTING = _record(
@@ -153,13 +156,19 @@ COMMON = _record(
     seed=int,
     sampled_share=float,
     resample_threshold=float,
+    fewest=int,  # particles in use while nothing is ambiguous
     max_landmarks=int,
     lost_at=float,  # the doubt at which a batch stops, so that a search can be made
     unplaced=np.bool_,  # a search is under way, and sightings are left to it
+    # Each particle is one of a search's poses. They then share their draws and sample no motion,
+    # so that chance cannot favour one of several places that look alike.
+    rivals=np.bool_,
     frozen=np.bool_,  # the map does not change
     blend=np.bool_,  # average over noise levels and outliers instead of sampling them
     # What has happened so far.
     step=int,
+    count=int,  # the first so many particles are in use
+    calm=int,  # steps since the last sign of ambiguity
     place=int,  # counts the places that the robot has moved to
     standing=int,  # steps since then
     creep=(float, 3),  # motion since then

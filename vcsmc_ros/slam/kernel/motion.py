@@ -8,7 +8,9 @@ from vcsmc_ros.slam.kernel.gaussian import row_of, swing
 from vcsmc_ros.slam.kernel.layout import (
     CRAB,
     CURVATURE,
+    DELAY,
     DISTANCE_SCALE,
+    FIRST_TERM,
     HEAD,
     LAG,
     TURN_SCALE,
@@ -58,11 +60,10 @@ def integrate(c: Record, path: Record, m: Record) -> None:
             m.odometry[axis] += increment[axis]
         spin_up = math.copysign(max(abs(m.twist[2]) - abs(rate), 0.0), m.twist[2])
         if increment[0] != 0.0 or increment[1] != 0.0 or increment[2] != 0.0:
-            _add_segment(c, m, increment, c.robot.spin_up_loss * spin_up)
+            _add_segment(c, m, increment, spin_up)
     m.duration = path[len(path) - 1, 0] - path[0, 0]
-    m.share = c.sampled_share * (
-        1.0 if c.ambiguous else _SAMPLED_TIME / max(m.duration, _SAMPLED_TIME)
-    )
+    m.share = 0.0 if c.rivals else c.sampled_share
+    m.share *= 1.0 if c.ambiguous else _SAMPLED_TIME / max(m.duration, _SAMPLED_TIME)
     m.moving = m.cov[0, 0] + m.cov[1, 1] + m.cov[2, 2] > 1e-14
     for i in range(3):
         for j in range(3):
@@ -71,11 +72,13 @@ def integrate(c: Record, path: Record, m: Record) -> None:
 
 
 @compiled
-def _add_segment(c: Record, m: Record, increment: tuple[float, float, float], lost: float) -> None:
+def _add_segment(
+    c: Record, m: Record, increment: tuple[float, float, float], spin_up: float
+) -> None:
     robot, errors, (forward, left, turn) = c.robot, c.calibration, increment
     length = math.sqrt(forward * forward + left * left)
     signed = length if forward >= 0.0 else -length
-    true_turn = (robot.turn_scale + errors[TURN_SCALE]) * turn - lost
+    true_turn = (robot.turn_scale + errors[TURN_SCALE]) * turn - robot.spin_up_loss * spin_up
     true_turn += (robot.curvature + errors[CURVATURE]) * signed
     course = m.delta[2] + 0.5 * true_turn + robot.crab_angle + errors[CRAB]
     cos, sin = math.cos(course), math.sin(course)
@@ -101,6 +104,7 @@ def _add_segment(c: Record, m: Record, increment: tuple[float, float, float], lo
     along = robot.forward_noise**2 * length + pivot
     across = robot.lateral_noise**2 * length + pivot
     heading = robot.drift_noise**2 * length + robot.turn_noise**2 * abs(turn)
+    heading += robot.spin_up_noise**2 * abs(spin_up)
     m.cov[2, 2] += 0.5 * heading
     _swing_pose(m.cov, -dy, dx)
     m.cov[2, 2] += 0.5 * heading
@@ -151,6 +155,7 @@ def predict(p: Record, c: Record) -> None:
     p.mean[Y] += dy
     p.mean[YAW] += turn
     _propagate(p, transition, dx, dy)
+    _renew_delay(p, c.robot.lag_noise)
     _add_noise(p, c, cos, sin)
 
 
@@ -175,6 +180,17 @@ def _propagate(p: Record, transition: Record, dx: float, dy: float) -> None:
 
 
 @compiled
+def _renew_delay(p: Record, noise: float) -> None:
+    """Forget the last scan's delay. The next is the lasting one, plus noise."""
+    cov, p.mean[DELAY] = p.cov, p.mean[LAG]
+    for j in range(row_of(p.node_count)):
+        cov[DELAY, j] = cov[LAG, j]
+    for j in range(HEAD):
+        cov[j, DELAY] = cov[LAG, j]
+    cov[DELAY, DELAY] = cov[LAG, LAG] + noise**2
+
+
+@compiled
 def _add_noise(p: Record, c: Record, cos: float, sin: float) -> None:
     q, share, cov = c.motion.cov, 1.0 - c.motion.share, p.cov
     mixed = 2.0 * cos * sin * q[0, 1]
@@ -186,7 +202,7 @@ def _add_noise(p: Record, c: Record, cos: float, sin: float) -> None:
     cov[YAW, YAW] += share * q[2, 2]
     cov[Y, X], cov[YAW, X], cov[YAW, Y] = cov[X, Y], cov[X, YAW], cov[Y, YAW]
     drift = min(max(c.motion.duration, 0.0) / CALIBRATION_MEMORY, 1.0)
-    for j in range(LAG, HEAD):
+    for j in range(FIRST_TERM, HEAD):
         cov[j, j] += drift * max(c.uncertainty[j] ** 2 - cov[j, j], 0.0)
 
 

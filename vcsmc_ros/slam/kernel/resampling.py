@@ -6,49 +6,59 @@ hypothesis that is unlikely now lives long enough to be proved right.
 
 import math
 
-from vcsmc_ros.slam.kernel.compilation import compiled
+from vcsmc_ros.slam.kernel import draws
+from vcsmc_ros.slam.kernel.compilation import compiled, entry_point
+from vcsmc_ros.slam.kernel.estimate import heaviest_of
 from vcsmc_ros.slam.kernel.gaussian import first_column, row_of
 from vcsmc_ros.slam.kernel.layout import COMPONENTS, Record, Records, Store
 
 
 @compiled
-def resample(particles: Records, c: Record, store: Store, uniform: float) -> None:
-    """Resample if the effective sample size of the square roots is low."""
-    count, total, squares = len(particles), 0.0, 0.0
+def resample(particles: Records, c: Record, store: Store, wanted: int) -> None:
+    """Resample if another count is wanted, or the square roots' effective sample size is low."""
+    count, total, squares = c.count, 0.0, 0.0
     for i in range(count):
         priority = math.exp(0.5 * particles[i].log_weight)
         particles[i].priority, total, squares = priority, total + priority, squares + priority**2
-    if total * total >= c.resample_threshold * count * squares:
+    if wanted == count and total * total >= c.resample_threshold * count * squares:
         return
     for i in range(count):
         particles[i].priority /= total
-        particles[i].log_weight = 0.5 * particles[i].log_weight + math.log(total / count)
-    choose_ancestors(particles, uniform)
-    for i in range(count):
-        if particles[i].ancestor != i:
-            _copy(particles[particles[i].ancestor], particles[i])
-            _copy_dormant(c, store, particles[i].ancestor, i)
-    c.best = particles[c.best].ancestor
+        particles[i].log_weight = 0.5 * particles[i].log_weight + math.log(total / wanted)
+    choose_ancestors(particles, count, wanted, draws.uniform(c, 0, draws.RESAMPLING))
+    for i in range(wanted):
+        source = particles[i].ancestor
+        if source != i:
+            _copy(particles[source], particles[i])
+            _copy_dormant(c, store, source, i)
+    c.count, c.best = wanted, heaviest_of(particles[:wanted])
+
+
+@entry_point
+def use_all_particles(particles: Records, common: Records, store: Store) -> None:
+    """Bring back the particles that were set aside, and keep them for a while."""
+    c = common[0]
+    c.calm = 0
+    if c.count < len(particles):
+        resample(particles, c, store, len(particles))
 
 
 @compiled
-def choose_ancestors(particles: Records, uniform: float) -> None:
-    """Set each particle's `ancestor`, from priorities that sum to one and a number in [0, 1)."""
-    count, placed, cumulative, heaviest = len(particles), 0, 0.0, 0
+def choose_ancestors(particles: Records, count: int, wanted: int, uniform: float) -> None:
+    """Draw `wanted` ancestors from the first `count` particles, whose priorities sum to one."""
+    placed, cumulative, heaviest = 0, 0.0, 0
     for i in range(count):
         cumulative += particles[i].priority
-        particles[i].offspring = (
-            min(max(math.ceil(cumulative * count - uniform), 0), count) - placed
-        )
-        placed += particles[i].offspring
+        reached = min(max(math.ceil(cumulative * wanted - uniform), 0), wanted)
+        particles[i].offspring, placed = reached - placed, reached
         if particles[i].priority > particles[heaviest].priority:
             heaviest = i
-    particles[heaviest].offspring += count - placed  # if they sum to just under one
+    particles[heaviest].offspring += wanted - placed  # if they sum to just under one
     donor = 0
-    for i in range(count):
+    for i in range(wanted):
         particles[i].ancestor = i
-        if particles[i].offspring == 0:
-            while particles[donor].offspring < 2:
+        if i >= count or particles[i].offspring == 0:
+            while particles[donor].offspring < (2 if donor < wanted else 1):
                 donor += 1
             particles[donor].offspring -= 1
             particles[i].ancestor = donor
@@ -56,9 +66,11 @@ def choose_ancestors(particles: Records, uniform: float) -> None:
 
 @compiled
 def _copy_dormant(c: Record, store: Store, source: int, target: int) -> None:
-    for k in range(c.watched_count):
-        column = store.watched[k]
-        if store.columns[column].stored:
+    """A particle in use can differ in the watched columns, and one set aside in any."""
+    aside = target >= c.count
+    for k in range(len(store.columns) if aside else c.watched_count):
+        column = k if aside else store.watched[k]
+        if aside or store.columns[column].stored:
             copies = store.dormant[column]
             if copies[target].version != copies[source].version:
                 copies[target] = copies[source]

@@ -5,7 +5,7 @@ import math
 from vcsmc_ros.slam.kernel.algebra import normal_density, wrap
 from vcsmc_ros.slam.kernel.compilation import compiled
 from vcsmc_ros.slam.kernel.gaussian import prediction_covariance, row_of
-from vcsmc_ros.slam.kernel.layout import LAG, RANGE_DEPTH, RANGE_SCALE, SENSED, YAW, Record, X, Y
+from vcsmc_ros.slam.kernel.layout import DELAY, RANGE_DEPTH, RANGE_SCALE, SENSED, YAW, Record, X, Y
 from vcsmc_ros.slam.robot import TAIL_VARIANCE
 
 NEAREST = 0.01
@@ -16,12 +16,12 @@ UNMEASURED_VARIANCE = 1.0 / math.tau
 
 @compiled
 def base_pose(p: Record, c: Record) -> tuple[float, float, float]:
-    """Return the pose at the scan's stamp: the state, moved back by the lag's error."""
-    lag, cos, sin = p.mean[LAG], math.cos(p.mean[YAW]), math.sin(p.mean[YAW])
+    """Return the pose at the scan's stamp: the state, moved back by the delay."""
+    delay, cos, sin = p.mean[DELAY], math.cos(p.mean[YAW]), math.sin(p.mean[YAW])
     return (
-        p.mean[X] - lag * (cos * c.twist[0] - sin * c.twist[1]),
-        p.mean[Y] - lag * (sin * c.twist[0] + cos * c.twist[1]),
-        p.mean[YAW] - lag * c.twist[2],
+        p.mean[X] - delay * (cos * c.twist[0] - sin * c.twist[1]),
+        p.mean[Y] - delay * (sin * c.twist[0] + cos * c.twist[1]),
+        p.mean[YAW] - delay * c.twist[2],
     )
 
 
@@ -84,7 +84,7 @@ def differentiate(p: Record, c: Record, s: Record, x: float, y: float, linear: R
         a, b = -h[row, SENSED], -h[row, SENSED + 1]
         h[row, X], h[row, Y] = a, b
         h[row, YAW] = a * sensor[3] + b * sensor[4] - row
-        h[row, LAG] = a * sensor[5] + b * sensor[6] + row * c.twist[2]
+        h[row, DELAY] = a * sensor[5] + b * sensor[6] + row * c.twist[2]
     h[0, RANGE_SCALE], h[0, RANGE_DEPTH] = depth * distance, -scale * distance * s.obliquity
     h[1, RANGE_SCALE] = h[1, RANGE_DEPTH] = 0.0
 
@@ -152,7 +152,7 @@ def out_of_reach(p: Record, c: Record, s: Record, x: float, y: float, node: int)
         + squared * cov[YAW, YAW]
     )  # fmt: skip
     angular = cov[RANGE_SCALE, RANGE_SCALE] + cov[RANGE_DEPTH, RANGE_DEPTH] * s.obliquity**2
-    angular += cov[LAG, LAG] * c.twist[2] ** 2 + 5.0 * s.bearing_variance
+    angular += cov[DELAY, DELAY] * c.twist[2] ** 2 + 5.0 * s.bearing_variance
     variance = relative + s.range**2 * angular + 5.0 * s.range_variance
-    variance += cov[LAG, LAG] * c.twist[0] ** 2
+    variance += cov[DELAY, DELAY] * c.twist[0] ** 2
     return bool((p.mean[row] - x) ** 2 + (p.mean[row + 1] - y) ** 2 > 25.0 * variance)

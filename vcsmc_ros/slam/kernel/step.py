@@ -2,10 +2,10 @@
 
 import math
 
-from vcsmc_ros.slam.kernel import draws
 from vcsmc_ros.slam.kernel.association import observe
 from vcsmc_ros.slam.kernel.columns import look_up_labels, sweep
 from vcsmc_ros.slam.kernel.compilation import compiled, entry_point
+from vcsmc_ros.slam.kernel.effort import is_scattered, particles_needed
 from vcsmc_ros.slam.kernel.estimate import normalise, summarise
 from vcsmc_ros.slam.kernel.guide import likeliest_node
 from vcsmc_ros.slam.kernel.layout import GUIDING, MAX_SIGHTINGS, NONE, Batch, Record, Records, Store
@@ -44,18 +44,19 @@ def run(particles: Records, common: Records, store: Store, batch: Batch, first: 
 
 
 @compiled
-def _step(particles: Records, c: Record, store: Store, batch: Batch, index: int) -> None:
+def _step(every: Records, c: Record, store: Store, batch: Batch, index: int) -> None:
     """Resample if need be, move along the path, and use one scan."""
     step = batch.steps[index]
     path = batch.paths[step.path[0] : step.path[1]]
     c.step += 1
     c.refused = 0
-    resample(particles, c, store, draws.uniform(c, 0, draws.RESAMPLING))
-    if c.step % _SWEEP_STEPS == 0:
-        sweep(particles, c, store)
     integrate(c, path, c.motion)
     follow_odometry(c)
     read_scan(c, batch.sightings, step)
+    resample(every, c, store, particles_needed(every, c))
+    particles = every[: c.count]
+    if c.step % _SWEEP_STEPS == 0:
+        sweep(particles, c, store)
     look_up_labels(particles[c.best], c, store)
     drop_anchor(particles, c, store)
     if c.unlabelled and c.has_dormant:
@@ -70,6 +71,7 @@ def _step(particles: Records, c: Record, store: Store, batch: Batch, index: int)
     if c.unlabelled and c.standing == 0 and not c.unplaced:
         learn_detection(particles[c.best], c)
     summarise(particles, c)
+    c.rivals = c.rivals and is_scattered(particles[c.best], c)
     step.refused, step.effective_sample_size = c.refused, c.effective_sample_size
     for a in range(3):
         step.pose[a] = c.pose[a]
@@ -106,7 +108,7 @@ def _advance(p: Record, c: Record, store: Store) -> float:
     if c.unlabelled and p.index == c.best:
         _order_sightings(p, c)
     log_weight = log_likelihood = 0.0
-    if c.motion.moving and c.sampled_share > 0.0:
+    if c.motion.moving and c.motion.share > 0.0:
         log_weight = propose(p, c)
         apply_noise(p, c)
         place_sensor(p, c)

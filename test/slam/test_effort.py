@@ -1,0 +1,75 @@
+"""Particles are set aside while nothing is ambiguous, and come back when something is."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import large_map, simulate
+from vcsmc_ros.slam.batches import batch_of_log
+from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.kernel.resampling import use_all_particles
+from vcsmc_ros.slam.model import load_model
+from vcsmc_ros.slam.state import State
+
+POINTS = {1: (3.0, 1.0), 2: (3.0, -1.0), 3: (4.0, 0.0)}
+SCAN = np.array([[k, np.hypot(x, y), np.arctan2(y, x), 0, 0] for k, (x, y) in POINTS.items()])
+
+
+def watch(estimator, scan, steps=1):
+    for _ in range(steps):
+        estimator.step(np.zeros((2, 4)), scan, np.zeros(3))
+    return estimator.particles_in_use
+
+
+def settled(**settings):
+    estimator = Filter(load_model(), FilterSettings(**settings))
+    watch(estimator, SCAN, 30)
+    return estimator
+
+
+@pytest.mark.parametrize(
+    ("count", "share", "used"), [(100, 0.25, 25), (20, 0.25, 8), (5, 0.25, 5), (40, 1.0, 40)]
+)
+def test_a_share_is_used_while_every_sighting_is_plain(count, share, used):
+    estimator = settled(num_particles=count, settled_share=share)
+    assert estimator.particles_in_use == used
+    assert estimator.particles().shape == (count, 3)
+
+
+@pytest.mark.parametrize("row", [[-1, 3, 0.3, 0, 0], [1, np.nan, 0.3, 0, 0], [1, 3, np.nan, 0, 0]])
+def test_all_are_used_for_a_sighting_that_lacks_a_field_and_for_a_while_after(row):
+    estimator = settled()
+    assert watch(estimator, np.array([row])) == 32
+    assert watch(estimator, SCAN, 5) == 32
+    assert watch(estimator, SCAN, 30) == 8
+
+
+def test_all_are_used_when_landmarks_stop_fitting():
+    assert watch(settled(), SCAN + np.array([0, 2.0, 0, 0, 0]), 2) == 32
+
+
+def test_all_are_used_when_the_pose_is_set():
+    estimator = settled()
+    estimator.set_pose(np.array([1.0, 2.0, 0.5]), np.eye(3))
+    assert estimator.particles_in_use == 32
+    np.testing.assert_allclose(estimator.particles(), np.tile([1.0, 2.0, 0.5], (32, 1)))
+
+
+def test_particles_that_come_back_have_the_whole_map():
+    log = simulate(replace(large_map(200), movers=np.zeros((0, 2))), seed=0).log
+    state = State(load_model(), FilterSettings(num_particles=12))
+    state.run_all(batch_of_log(log, 0.0))
+    assert (state.common["count"], state.common["has_dormant"]) == (8, True)
+
+    use_all_particles(state.particles, state.common_array, state.store)
+
+    assert np.exp(state.particles["log_weight"]).sum() == pytest.approx(1.0, abs=0.3)
+    for returned in range(8, 12):
+        maps = []
+        for index in (returned, state.particles["ancestor"][returned]):
+            state.common["best"] = index
+            maps.append(state.mapped()["position"])
+        assert len(maps[0]) > 150
+        np.testing.assert_array_equal(*maps)
