@@ -129,12 +129,13 @@ def _base_motions(log: Log, robot: RobotModel) -> tuple[Floats, Floats]:
     travels = np.copysign(lengths, dx)
     speeds, turn_rates = (_smoothed_rates(times, steps) for steps in (travels, turns))
     spin_ups = np.copysign(np.maximum(np.diff(np.abs(turn_rates)), 0.0), turn_rates[1:])
+    lost_turns = robot.spin_up_loss * spin_ups - robot.turn_skew * np.abs(turns)
     cos, sin = np.cos(robot.crab_angle), np.sin(robot.crab_angle)
     increments = np.column_stack(
         [
             robot.distance_scale * (cos * dx - sin * dy),
             robot.distance_scale * (sin * dx + cos * dy),
-            robot.turn_scale * turns + robot.curvature * travels - robot.spin_up_loss * spin_ups,
+            robot.turn_scale * turns + robot.curvature * travels - lost_turns,
         ]
     )
     by_length = np.square([robot.forward_noise, robot.lateral_noise, robot.drift_noise])

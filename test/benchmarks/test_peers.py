@@ -18,6 +18,7 @@ PLANTED = RobotModel(
     distance_scale=0.9,
     turn_scale=1.1,
     curvature=0.05,
+    turn_skew=0.05,
     crab_angle=0.1,
     lag=0.2,
     response_time=0.1,

@@ -1,7 +1,9 @@
 """The likelihood of a log with ids, as a smooth function of the robot's model."""
 
+from dataclasses import replace
+
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import batch_of_log, with_history
+from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.kernel.layout import Batch
 from vcsmc_ros.slam.log import Log
 from vcsmc_ros.slam.model import Model
@@ -11,15 +13,23 @@ from vcsmc_ros.slam.state import State
 _SETTINGS = FilterSettings(num_particles=1, sampled_share=0.0, online_calibration=False)
 
 
-def evaluate(log: Log, robot: RobotModel, *, history: bool = False) -> Batch:
+def evaluate(log: Log, robot: RobotModel) -> Batch:
     """Run one particle that samples nothing, and return its steps.
 
     This is log Ẑ with every sampled part integrated out or moment-matched, so that its gradient
     has neither the noise nor the resampling bias of the particle estimate.
     """
-    state = State(Model(robot=robot), _SETTINGS)
+    return _run(log, Model(robot=robot), _SETTINGS)
+
+
+def evaluate_online(log: Log, model: Model, scale_reference: str) -> Batch:
+    """Do the same while estimating the online terms."""
+    settings = replace(_SETTINGS, online_calibration=True, scale_reference=scale_reference)
+    return _run(log, model, settings)
+
+
+def _run(log: Log, model: Model, settings: FilterSettings) -> Batch:
+    state, batch = State(model, settings), batch_of_log(log, model.robot.lag)
     state.common["blend"] = True
-    batch = batch_of_log(log, robot.lag)
-    batch = with_history(batch, 1) if history else batch
     state.run_all(batch)
     return batch

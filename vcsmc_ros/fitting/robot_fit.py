@@ -13,6 +13,7 @@ from vcsmc_ros.fitting.evidence import TRAINING, Judge
 from vcsmc_ros.fitting.excerpts import Kinds, kinds_of
 from vcsmc_ros.fitting.labelling import Labelled, label
 from vcsmc_ros.fitting.ranks import Ranks
+from vcsmc_ros.fitting.wander import loosen_wandering_terms, steady_uncertainty
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.log import RANGE, Log
 from vcsmc_ros.slam.model import Model
@@ -26,8 +27,6 @@ _NEED_BEARING = (
     "bearing_scale", "bearing_bend", "bearing_noise", "range_depth", "range_tilt", "mount_yaw"
 )  # fmt: skip
 _SLIP_GRID = np.array([-1.0, 0.0, 1.0])
-_LEAST_UNCERTAINTY = 0.02
-"""Share of its prior's spread that an online term keeps: tomorrow's floor is not today's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +48,8 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     model, curve = replace(start, uncertainty=Model().uncertainty), []
     for turn in range(rounds):
         passes = list(executor.map(partial(label, model=model, settings=settings), logs))
-        calibration = Calibrator(
-            logs=[one.log for one in passes], names=names, ranks=ranks, executor=executor
-        ).run(
+        labelled = [one.log for one in passes]
+        calibration = Calibrator(logs=labelled, names=names, ranks=ranks, executor=executor).run(
             _corrected(model.robot, passes, names, ranks),
             _ITERATIONS // rounds,
             partial(_within, progress, turn, rounds * 1.1),
@@ -59,8 +57,9 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
         curve += calibration.curve
         counted, stddevs = _count_rates(calibration.robot, passes, ranks)
         stddevs |= calibration.stddevs
-        uncertainty = _uncertainty(calibration.conditional_stddevs)
+        uncertainty = steady_uncertainty(calibration.conditional_stddevs)
         model = replace(model, robot=counted, uncertainty=uncertainty)
+    model = loosen_wandering_terms(model, labelled, settings.scale_reference, ranks, executor)
     if kinds.ranges and settings.scale_reference == "range":
         unsure = stddevs["distance_scale"] * TERMS["distance_scale"].prior_stddev
         model = replace(model, robot=_settle_scale(model.robot, unsure, _mean_range(logs, ranks)))
@@ -132,19 +131,6 @@ def _settle_scale(robot: RobotModel, distance_scale_stddev: float, mean_range: f
         return robot
     slope = float(np.clip(slope, *TERMS["range_scale"].limits))
     return replace(robot, range_scale=slope, distance_scale=1.0)
-
-
-def _uncertainty(stddevs: dict[str, float]) -> dict[str, float]:
-    """Return the online terms' priors, such that the filter weighs the fit as a log of its length.
-
-    The filter holds the other terms and takes errors as independent, so `stddevs` must too. With
-    the wider ones of the report, a minute of driving would outweigh the whole fit.
-    """
-    return {
-        name: TERMS[name].prior_stddev
-        * min(math.hypot(stddevs.get(name, 1), _LEAST_UNCERTAINTY), 1)
-        for name in ONLINE_TERMS
-    }
 
 
 def _fit_slip_rate(judge: Judge, model: Model) -> tuple[Model, float]:

@@ -89,7 +89,7 @@ class Vehicle:
         across *= math.sqrt(robot.lateral_noise**2 * distance + pivot)
         steering = robot.turn_noise**2 * abs(turn) + robot.spin_up_noise**2 * abs(spin_up)
         heading *= math.sqrt(robot.drift_noise**2 * distance + steering)
-        lost_turn = robot.spin_up_loss * spin_up
+        lost_turn = robot.spin_up_loss * spin_up - robot.turn_skew * abs(turn)
         return _moved(
             self._pose,
             turn / 2 + robot.crab_angle,

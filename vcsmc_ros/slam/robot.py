@@ -37,6 +37,7 @@ class RobotModel:
     distance_scale: float = _offset(1.0, "", "True distance per odometry distance", 0.05, 0.9)
     turn_scale: float = _offset(1.0, "", "True turn per odometry turn", 0.05, 0.9)
     curvature: float = _offset(0.0, "rad/m", "Turn that odometry misses, per metre", 0.04, 2.0)
+    turn_skew: float = _offset(0.0, "", "Leftward turn that odometry misses, per turn", 0.015, 0.5)
     crab_angle: float = _offset(0.0, "rad", "Direction of travel from the heading", 0.04, 1.6)
     lag: float = _offset(0.0, "s", "Sighting stamp less the matching odometry stamp", 0.15, 2.0)
     response_time: float = _offset(0.0, "s", "Lag that also smooths the motion", 0.04, 1.0)

@@ -96,7 +96,9 @@ def observe(p: Record, c: Record, store: Store, j: int) -> float:
     """Use one sighting in one particle, and return the log of its factor in the weight."""
     s, linear = c.sightings[j], c.scratch.linear[GUIDING]
     total = _weigh_candidates(p, c, s) + s.stray_density
-    uniform = 0.5 if c.blend else draws.uniform(c, 0 if c.rivals else p.index, draws.ASSOCIATION + j)
+    uniform = (
+        0.5 if c.blend else draws.uniform(c, 0 if c.rivals else p.index, draws.ASSOCIATION + j)
+    )
     chosen, weight, uniform = _draw_source(c, s, p.node_count + p.mixture_count, total, uniform)
     s.source = NONE
     blended = c.blend and s.label != UNLABELLED and linear.node != NONE

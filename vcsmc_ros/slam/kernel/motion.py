@@ -79,7 +79,7 @@ def _add_segment(
     length = math.sqrt(forward * forward + left * left)
     signed = length if forward >= 0.0 else -length
     true_turn = (robot.turn_scale + errors[TURN_SCALE]) * turn - robot.spin_up_loss * spin_up
-    true_turn += (robot.curvature + errors[CURVATURE]) * signed
+    true_turn += (robot.curvature + errors[CURVATURE]) * signed + robot.turn_skew * abs(turn)
     course = m.delta[2] + 0.5 * true_turn + robot.crab_angle + errors[CRAB]
     cos, sin = math.cos(course), math.sin(course)
     unit_x, unit_y = cos * forward - sin * left, sin * forward + cos * left
