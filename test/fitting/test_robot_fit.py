@@ -46,7 +46,7 @@ def recovered(name, robot, duration, **settings):
 
 @pytest.fixture(scope="module")
 def robot():
-    return recovered("loop", PLANTED, 150)
+    return recovered("loop", PLANTED, 240)
 
 
 @pytest.mark.parametrize(

@@ -225,13 +225,13 @@ def test_a_looping_bag_starts_a_clean_track_each_time(events, clean):
     tracks = filter_events(pipeline, events * 3)
     assert (len(tracks), pipeline.track, pipeline.tally.notices) == (3, 2, {"clock_jump": 2})
     np.testing.assert_array_equal(tracks[1].poses, tracks[2].poses)
-    assert np.abs(tracks[2].poses[-1] - clean[0].poses[-1]).max() < 0.3
+    assert np.abs(between(clean[0].poses[-1], tracks[2].poses[-1])).max() < 0.3
 
 
 def test_a_clock_that_leaps_forwards_keeps_the_map(events, clean):
     leapt = [e._replace(stamp=e.stamp + 1.7e9 * (e.stamp > 25)) for e in events[1:]]
     track, _ = run([events[0], *leapt])
-    assert np.abs(track.poses[-1] - clean[0].poses[-1]).max() < 0.3
+    assert np.abs(between(clean[0].poses[-1], track.poses[-1])).max() < 0.3
 
 
 def test_reset_gives_what_a_new_pipeline_gives(events, clean):
@@ -313,7 +313,7 @@ def test_a_model_with_another_lag_takes_over_without_loss(events, clean, lag):
     assert len(estimates) > 15
     assert not any(estimate.late for estimate in estimates)
     assert mapped <= set(pipeline.filter.landmarks().ids)
-    assert np.abs(pipeline.current().pose - clean[0].poses[-1]).max() < 0.5
+    assert np.abs(between(clean[0].poses[-1], pipeline.current().pose)).max() < 0.5
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from vcsmc_ros.fitting.belief import Belief, Linearised, linearise, normal_densi
 from vcsmc_ros.fitting.windows import Windows
 from vcsmc_ros.slam import network
 from vcsmc_ros.slam.kernel.layout import GUIDING
-from vcsmc_ros.slam.kernel.proposal import DEFENSIVE_SHARE
+from vcsmc_ros.slam.kernel.proposal import DEFENSIVE_SHARE, MOST_SLIPS
 from vcsmc_ros.slam.network import Network
 from vcsmc_ros.slam.robot import SLIP_VARIANCE
 from vcsmc_ros.variational.copula import correlation_cholesky
@@ -99,14 +99,17 @@ class Proposal(nn.Module):
         if torch.is_grad_enabled():
             with torch.no_grad():
                 fixed = self.distribution(*inputs)
-        slipped = (branch < DEFENSIVE_SHARE * slip_rate)[..., None]
+        slips = (slip_rate / DEFENSIVE_SHARE).clamp(max=MOST_SLIPS)
+        slipped = (branch < DEFENSIVE_SHARE * slips)[..., None]
         from_prior = torch.where(slipped, math.sqrt(SLIP_VARIANCE) * noise, noise)
         defensive = (branch < DEFENSIVE_SHARE)[..., None]
         whitened = torch.where(defensive, guide.whiten(from_prior), distribution.rsample(noise))
         sample = guide.colour(whitened)
-        log_ratio = fixed.log_prob(whitened) + guide.log_volume() - log_prior(sample, slip_rate)
-        log_share = torch.full_like(log_ratio, math.log(DEFENSIVE_SHARE))
-        return sample, -torch.logaddexp(log_ratio + math.log1p(-DEFENSIVE_SHARE), log_share)
+        log_density = torch.logaddexp(
+            math.log1p(-DEFENSIVE_SHARE) + fixed.log_prob(whitened) + guide.log_volume(),
+            math.log(DEFENSIVE_SHARE) + log_prior(sample, slips),
+        )
+        return sample, log_prior(sample, slip_rate) - log_density
 
 
 def log_prior(sample: Tensor, slip_rate: Tensor) -> Tensor:

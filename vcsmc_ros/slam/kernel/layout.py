@@ -30,6 +30,8 @@ COMPONENTS = 32
 GUIDING = 4
 """Most sightings of a scan that shape the proposal. All of them enter the weights."""
 RANGE_CELLS, BEARING_CELLS = 16, 32
+VIEWS = 2048
+"""The sensor's latest poses that are remembered, to tell explored ground from new."""
 
 NONE = -1
 UNLABELLED, ANCHOR_BASE, ANCHOR_TIP = -1, -2, -3
@@ -181,6 +183,8 @@ COMMON = _record(
     bearing_deviation=float,
     cell_hits=(float, RANGE_CELLS, BEARING_CELLS),
     cell_chances=(float, RANGE_CELLS, BEARING_CELLS),
+    views=(_record(x=float, y=float, yaw=float, scans=int), VIEWS),  # a ring
+    view_count=int,
     # The store's bookkeeping.
     columns_used=int,
     anchors_used=int,

@@ -23,8 +23,8 @@ from vcsmc_ros.slam.kernel.simd import add_scaled
 from vcsmc_ros.slam.robot import SMOOTHING_SECONDS
 
 _SAMPLED_TIME = 1.0
-"""Seconds of a longer step whose noise is sampled. Where ids leave one hypothesis, noise that no
-sighting has checked is only lost to resampling."""
+"""Seconds of a longer step whose noise is sampled. Noise that no sighting has checked is only lost
+to resampling, and a slip that lasted the whole step could excuse any false loop closure."""
 _NEW_PLACE = 0.002
 """Metres or radians after which the robot no longer counts as standing."""
 CALIBRATION_MEMORY = 3600.0
@@ -63,7 +63,7 @@ def integrate(c: Record, path: Record, m: Record) -> None:
             _add_segment(c, m, increment, spin_up)
     m.duration = path[len(path) - 1, 0] - path[0, 0]
     m.share = 0.0 if c.rivals else c.sampled_share
-    m.share *= 1.0 if c.ambiguous else _SAMPLED_TIME / max(m.duration, _SAMPLED_TIME)
+    m.share *= _SAMPLED_TIME / max(m.duration, _SAMPLED_TIME)
     m.moving = m.cov[0, 0] + m.cov[1, 1] + m.cov[2, 2] > 1e-14
     for i in range(3):
         for j in range(3):

@@ -15,7 +15,9 @@ from vcsmc_ros.slam.kernel.layout import BOOTSTRAP, GUIDING, LEARNED, YAW, Recor
 from vcsmc_ros.slam.robot import SLIP_VARIANCE
 
 DEFENSIVE_SHARE = 0.05
-"""Share of draws that come from the prior. No weight exceeds the likelihood over this."""
+"""Share of draws that come from the prior, which bounds the weights."""
+MOST_SLIPS = 0.5
+"""The guide never slips, so those draws make up for it: up to this share of them are slips."""
 _LOG_NORMAL = -1.5 * math.log(math.tau)
 
 
@@ -26,8 +28,9 @@ def propose(p: Record, c: Record) -> float:
     draws.motion_noise(c, p.index, scratch.noise)
     branch = draws.uniform(c, p.index, draws.BRANCH)
     if c.proposal == BOOTSTRAP:
-        _draw_from_prior(c, branch)
+        _draw_from_prior(c, branch < c.robot.slip_rate)
         return 0.0
+    slips = min(c.robot.slip_rate / DEFENSIVE_SHARE, MOST_SLIPS)
     count = choose_guiding(p, c)
     solve_guides(p, c, count, 2 if c.proposal == LEARNED else 1)
     if c.proposal == LEARNED:
@@ -35,13 +38,14 @@ def propose(p: Record, c: Record) -> float:
         _run_network(c)
         _shape_distribution(scratch)
     if branch < DEFENSIVE_SHARE:
-        _draw_from_prior(c, branch / DEFENSIVE_SHARE)
+        _draw_from_prior(c, branch < DEFENSIVE_SHARE * slips)
         log_density = _log_density_of_sample(c)
     else:
         log_density = _draw_from_proposal(c)
     root = scratch.guides[0].root
     log_density += math.log((1.0 - DEFENSIVE_SHARE) * root[0, 0] * root[1, 1] * root[2, 2])
-    return -log_add(log_density - _log_prior(c), math.log(DEFENSIVE_SHARE))
+    defensive = math.log(DEFENSIVE_SHARE) + _log_prior(c, slips)
+    return _log_prior(c, c.robot.slip_rate) - log_add(log_density, defensive)
 
 
 @compiled
@@ -50,17 +54,18 @@ def _squared_norm(vector: Record) -> float:
 
 
 @compiled
-def _draw_from_prior(c: Record, branch: float) -> None:
-    scale = math.sqrt(SLIP_VARIANCE) if branch < c.robot.slip_rate else 1.0
+def _draw_from_prior(c: Record, slipped: bool) -> None:
+    scale = math.sqrt(SLIP_VARIANCE) if slipped else 1.0
     for i in range(3):
         c.scratch.sample[i] = scale * c.scratch.noise[i]
 
 
 @compiled
-def _log_prior(c: Record) -> float:
-    energy, rate = 0.5 * _squared_norm(c.scratch.sample), c.robot.slip_rate
-    slip = math.log(max(rate, 1e-300) / SLIP_VARIANCE**1.5) - energy / SLIP_VARIANCE
-    return _LOG_NORMAL + log_add(math.log1p(-rate) - energy, slip)
+def _log_prior(c: Record, slip_rate: float) -> float:
+    energy = 0.5 * _squared_norm(c.scratch.sample)
+    ordinary = (1.0 - slip_rate) * math.exp(energy / SLIP_VARIANCE - energy)
+    slip = max(slip_rate, 1e-300) / SLIP_VARIANCE**1.5
+    return _LOG_NORMAL - energy / SLIP_VARIANCE + math.log(ordinary + slip)
 
 
 @compiled

@@ -1,7 +1,7 @@
 """Systematic resampling, in place: a particle that survives is not moved.
 
-Particles are drawn by the square roots of their weights, and keep the other square root. So a
-hypothesis that is unlikely now lives long enough to be proved right.
+Particles are drawn by a root of their weights, and keep the rest. So a hypothesis that is unlikely
+now lives long enough to be proved right.
 """
 
 import math
@@ -12,19 +12,24 @@ from vcsmc_ros.slam.kernel.estimate import heaviest_of
 from vcsmc_ros.slam.kernel.gaussian import first_column, row_of
 from vcsmc_ros.slam.kernel.layout import COMPONENTS, Record, Records, Store
 
+_POWER, _POWER_WITHOUT_IDS = 0.5, 0.35
+"""A wrong association may not show for hundreds of steps."""
+
 
 @compiled
 def resample(particles: Records, c: Record, store: Store, wanted: int) -> None:
-    """Resample if another count is wanted, or the square roots' effective sample size is low."""
+    """Resample if another count is wanted, or the roots' effective sample size is low."""
+    power = _POWER_WITHOUT_IDS if c.ambiguous else _POWER
     count, total, squares = c.count, 0.0, 0.0
     for i in range(count):
-        priority = math.exp(0.5 * particles[i].log_weight)
+        priority = math.exp(power * particles[i].log_weight)
         particles[i].priority, total, squares = priority, total + priority, squares + priority**2
     if wanted == count and total * total >= c.resample_threshold * count * squares:
         return
     for i in range(count):
         particles[i].priority /= total
-        particles[i].log_weight = 0.5 * particles[i].log_weight + math.log(total / wanted)
+        particles[i].log_weight *= 1.0 - power
+        particles[i].log_weight += math.log(total / wanted)
     choose_ancestors(particles, count, wanted, draws.uniform(c, 0, draws.RESAMPLING))
     for i in range(wanted):
         source = particles[i].ancestor

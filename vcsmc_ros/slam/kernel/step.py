@@ -7,6 +7,7 @@ from vcsmc_ros.slam.kernel.columns import look_up_labels, sweep
 from vcsmc_ros.slam.kernel.compilation import compiled, entry_point
 from vcsmc_ros.slam.kernel.effort import is_scattered, particles_needed
 from vcsmc_ros.slam.kernel.estimate import normalise, summarise
+from vcsmc_ros.slam.kernel.exploration import expect_discoveries, note_view
 from vcsmc_ros.slam.kernel.guide import likeliest_node
 from vcsmc_ros.slam.kernel.layout import GUIDING, MAX_SIGHTINGS, NONE, Batch, Record, Records, Store
 from vcsmc_ros.slam.kernel.mixtures import blur_mixtures
@@ -70,6 +71,7 @@ def _step(every: Records, c: Record, store: Store, batch: Batch, index: int) -> 
     c.log_evidence += step.log_likelihood
     if c.unlabelled and c.standing == 0 and not c.unplaced:
         learn_detection(particles[c.best], c)
+        note_view(c)
     summarise(particles, c)
     c.rivals = c.rivals and is_scattered(particles[c.best], c)
     step.refused, step.effective_sample_size = c.refused, c.effective_sample_size
@@ -106,6 +108,8 @@ def _advance(p: Record, c: Record, store: Store) -> float:
     for j in range(c.sighting_count if c.has_dormant else 0):
         recall(p, c, store, c.sightings[j])
     if c.unlabelled and p.index == c.best:
+        if not c.frozen:
+            expect_discoveries(p, c)
         _order_sightings(p, c)
     log_weight = log_likelihood = 0.0
     if c.motion.moving and c.motion.share > 0.0:

@@ -1,0 +1,30 @@
+import numpy as np
+
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.batches import batch_of_log
+from vcsmc_ros.slam.log import Log
+from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.state import State
+
+
+def density_of_a_new_landmark(last_turn):
+    """Watch one landmark for a long time, turn on the spot, and sight something beside it."""
+    times = np.arange(201.0)
+    odometry = np.column_stack([times, 0.005 * (times % 2), 0 * times, 0 * times])
+    odometry[-1, 3] = last_turn
+    sightings = np.tile([-1, 3.2, 0.1, 0, 0], (len(times), 1))
+    sightings[-1, 1] = 3.9
+    log = Log(
+        odometry=odometry,
+        stamps=times,
+        starts=np.arange(len(times) + 1),
+        sightings=sightings,
+        sensor_poses=np.zeros((len(times), 3)),
+    )
+    state = State(Model(), FilterSettings(num_particles=1))
+    state.run_all(batch_of_log(log, 0.0))
+    return state.common["sightings"][0]["stray_density"]
+
+
+def test_a_new_landmark_is_likelier_on_ground_that_was_never_in_view():
+    assert density_of_a_new_landmark(2.0) > 20 * density_of_a_new_landmark(0.0)
