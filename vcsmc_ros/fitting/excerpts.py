@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from vcsmc_ros.fitting.ranks import Ranks
 from vcsmc_ros.slam.log import BEARING, ID, RANGE, Log
 
-BUDGET = 30_000
-"""Most sightings that one process fits on. Two dozen terms are well determined long before."""
+BUDGET = 40_000
+"""Most sightings that one process fits on. The terms are well determined long before."""
 _SMALLEST_SHARE = 4_000
 _EXCERPTS_OF_A_LONG_LOG = 3
 STRETCHES = 20

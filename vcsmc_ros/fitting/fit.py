@@ -63,11 +63,10 @@ def fit(
         stage("validating", 0.85, 1.0)
         sightings = _count(excerpts, held_out, ranks)
         before, after = judge.evidence([start, model], _SEEDS)[..., HELD_OUT] / max(sightings, 1)
-    own = (
-        [_outcome(excerpts[0], m, settings, e) for m, e in ((start, before), (model, after))]
-        if excerpts
-        else []
-    )
+        trials = [
+            (log, *trial) for log in excerpts[:1] for trial in ((start, before), (model, after))
+        ]
+        own = list(executor.map(lambda trial: _outcome(*trial, settings), trials))
     outcomes = next(pair for pair in ranks.gather(own) if pair)
     accepted, verdict = _verdict(before, after)
     return FitResult(
@@ -142,7 +141,7 @@ def _verdict(before: Floats, after: Floats) -> tuple[bool, str]:
     return False, f"The new model is no better on the held-out stretches: {change}."
 
 
-def _outcome(log: Log, model: Model, settings: FilterSettings, evidence: Floats) -> Outcome:
+def _outcome(log: Log, model: Model, evidence: Floats, settings: FilterSettings) -> Outcome:
     estimator = Filter(model, settings)
     batch = with_history(batch_of_log(log, model.robot.lag), settings.num_particles)
     estimator.run(batch)

@@ -4,6 +4,7 @@ It gives ids to the sightings that lack them, from the associations of the best 
 ancestors. With ids the likelihood is smooth in the model, and one particle evaluates it.
 """
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,12 +18,16 @@ from vcsmc_ros.slam.log import ID, Log
 from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.state import State
 
+_ATTEMPTS = 4
+"""A pass with a false loop closure would bend the calibration towards that closure."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Labelled:
     """A log in which every sighting has an id, and what the pass learned on the way."""
 
     log: Log
+    log_evidence: float
     corrections: Floats
     """The filter's last estimate of the error in each of `ONLINE_TERMS`."""
     strays: int
@@ -32,8 +37,21 @@ class Labelled:
     """Times that a mature landmark was in view, of which `hits` were sightings."""
 
 
-def label(log: Log, model: Model, settings: FilterSettings) -> Labelled:
-    """Filter a log, and return it with ids."""
+def label(
+    logs: list[Log], model: Model, settings: FilterSettings, executor: Executor
+) -> list[Labelled]:
+    """Return each log with ids. Where they must be guessed, the likeliest of a few passes wins."""
+    jobs = [
+        [
+            executor.submit(_one_pass, log, model, replace(settings, seed=settings.seed + attempt))
+            for attempt in range(_ATTEMPTS if np.any(log.sightings[:, ID] < 0) else 1)
+        ]
+        for log in logs
+    ]
+    return [max((job.result() for job in row), key=lambda one: one.log_evidence) for row in jobs]
+
+
+def _one_pass(log: Log, model: Model, settings: FilterSettings) -> Labelled:
     state = State(model, settings)
     batch = with_history(batch_of_log(log, model.robot.lag), settings.num_particles)
     state.run_all(batch)
@@ -48,6 +66,7 @@ def label(log: Log, model: Model, settings: FilterSettings) -> Labelled:
     corrections[LAG] -= model.robot.response_time
     return Labelled(
         log=replace(log, sightings=sightings[kept], starts=starts),
+        log_evidence=float(state.common["log_evidence"]),
         corrections=corrections[FIRST_TERM:],
         strays=int(np.count_nonzero(~kept | (sources == 0))) + len(np.unique(sightings[kept, ID])),
         hits=float(hits.sum()),

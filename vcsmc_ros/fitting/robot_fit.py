@@ -47,7 +47,7 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     # The starting model may be of another robot, so the first pass does not trust it.
     model, curve = replace(start, uncertainty=Model().uncertainty), []
     for turn in range(rounds):
-        passes = list(executor.map(partial(label, model=model, settings=settings), logs))
+        passes = label(logs, model, settings, executor)
         labelled = [one.log for one in passes]
         calibration = Calibrator(logs=labelled, names=names, ranks=ranks, executor=executor).run(
             _corrected(model.robot, passes, names, ranks),
@@ -122,15 +122,15 @@ def _settle_scale(robot: RobotModel, distance_scale_stddev: float, mean_range: f
     """Keep a range offset from changing the size of the map, where odometry says it should not.
 
     With an offset, true ranges can mean a slope of one, or no error at the mean range. If the
-    odometry's own scale lies between the two, and clearly apart from the first, both rulers agree.
+    odometry's own scale is clearly apart from the first, it chooses between the two.
     """
     slope = robot.range_scale * robot.distance_scale
     pivoted = 1.0 - robot.range_offset / max(mean_range, 1e-3)
-    clear = abs(slope - 1.0) > 2.0 * distance_scale_stddev
-    if not (clear and min(1.0, pivoted) < slope < max(1.0, pivoted)):
+    if abs(slope - 1.0) <= 2.0 * distance_scale_stddev:
         return robot
-    slope = float(np.clip(slope, *TERMS["range_scale"].limits))
-    return replace(robot, range_scale=slope, distance_scale=1.0)
+    chosen = float(np.clip(np.median([1.0, slope, pivoted]), *TERMS["range_scale"].limits))
+    distance_scale = float(np.clip(slope / chosen, *TERMS["distance_scale"].limits))
+    return replace(robot, range_scale=chosen, distance_scale=distance_scale)
 
 
 def _fit_slip_rate(judge: Judge, model: Model) -> tuple[Model, float]:
