@@ -14,12 +14,15 @@ from vcsmc_ros.slam.kernel.sensing import project, true_range
 
 _NEW_VIEW = 0.15
 """Radians, or share of the sensor's reach, by which it moves before a view is another."""
-_DENSITY = 10.0
+_DENSITY = 20.0
 """Landmarks expected in a square of unexplored ground, whose side is the sensor's reach."""
-_THOROUGH = 5.0
+_THOROUGH = 2.0
 """Expected sightings after which a place has only a quarter of that left. It falls off slowly,
 since what hides a landmark once tends to hide it again."""
 _EXHAUSTED = 100 * _THOROUGH
+_SURE_REACH = 0.65
+"""Share of its reach within which a view counts. Beyond, detection falls off too steeply for the
+polar grid to follow."""
 
 
 @compiled
@@ -50,7 +53,7 @@ def expect_discoveries(p: Record, c: Record) -> None:
 @compiled
 def _exposure(c: Record, x: float, y: float) -> float:
     """Return how often a landmark at a point would have been sighted by now."""
-    total, farthest = 0.0, (1.5 * reach(c)) ** 2
+    total, farthest = 0.0, (_SURE_REACH * reach(c)) ** 2
     for k in range(min(c.view_count, VIEWS)):
         view = c.views[(c.view_count - 1 - k) % VIEWS]
         dx, dy = x - view.x, y - view.y
