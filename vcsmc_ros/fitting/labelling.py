@@ -18,7 +18,7 @@ from vcsmc_ros.slam.log import ID, Log
 from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.state import State
 
-_ATTEMPTS = 4
+_ATTEMPTS = 2
 """A pass with a false loop closure would bend the calibration towards that closure."""
 
 
@@ -40,7 +40,7 @@ class Labelled:
 def label(
     logs: list[Log], model: Model, settings: FilterSettings, executor: Executor
 ) -> list[Labelled]:
-    """Return each log with ids. Where they must be guessed, the likeliest of a few passes wins."""
+    """Return each log with ids. Where they must be guessed, the likeliest pass wins."""
     jobs = [
         [
             executor.submit(_one_pass, log, model, replace(settings, seed=settings.seed + attempt))
