@@ -102,7 +102,9 @@ def test_closing_a_loop_corrects_landmarks_that_are_dormant(ids):
     beside = np.random.default_rng(0).uniform(-3, 3, (157, 2))
     points = transform(poses[:628:4], beside)
     robot = RobotModel(drift_noise=0.002, turn_noise=0.002, bearing_noise=0.03, range_noise=0.1)
-    driver = Driver(model=Model(robot=robot), num_particles=4, online_calibration=False)
+    # The odometry is exact but for its bias, so sampled noise would be the larger error.
+    settings = {"num_particles": 4, "sampled_share": 0.0, "online_calibration": False}
+    driver = Driver(model=Model(robot=robot), **settings)
     errors = []
     for index, pose in enumerate(poses):
         turned = pose[2] * 1.005  # the odometry's circle does not close
