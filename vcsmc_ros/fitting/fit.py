@@ -63,10 +63,12 @@ def fit(
         stage("validating", 0.85, 1.0)
         sightings = _count(excerpts, held_out, ranks)
         before, after = judge.evidence([start, model], _SEEDS)[..., HELD_OUT] / max(sightings, 1)
-        trials = [
-            (log, *trial) for log in excerpts[:1] for trial in ((start, before), (model, after))
+        jobs = [
+            executor.submit(_outcome, log, one, evidence, settings)
+            for log in excerpts[:1]
+            for one, evidence in ((start, before), (model, after))
         ]
-        own = list(executor.map(lambda trial: _outcome(*trial, settings), trials))
+        own = [job.result() for job in jobs]
     outcomes = next(pair for pair in ranks.gather(own) if pair)
     accepted, verdict = _verdict(before, after)
     return FitResult(
