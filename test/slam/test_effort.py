@@ -1,7 +1,5 @@
 """Particles are set aside while nothing is ambiguous, and come back when something is."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -58,7 +56,7 @@ def test_all_are_used_when_the_pose_is_set():
 
 
 def test_particles_that_come_back_have_the_whole_map():
-    log = simulate(replace(large_map(200), movers=np.zeros((0, 2))), seed=0).log
+    log = simulate(large_map(200), seed=0).log
     state = State(load_model(), FilterSettings(num_particles=12))
     state.run_all(batch_of_log(log, 0.0))
     assert (state.common["count"], state.common["has_dormant"]) == (8, True)

@@ -161,7 +161,7 @@ def test_a_ring_keeps_its_mirror_image_until_the_robot_turns():
         pose = (5 + 1.5 * np.sin(turn), 1.5 * (1 - np.cos(turn)), turn)
         driver.step([(1, sight(1, beacon, pose)[1], NAN)], pose)
     assert not driver.filter.unsettled_landmarks()
-    np.testing.assert_allclose(driver.filter.landmarks().positions, [beacon], atol=0.6)
+    np.testing.assert_allclose(driver.filter.landmarks().positions, [beacon], atol=0.4)
 
 
 def test_one_bearing_gives_a_ray():
