@@ -18,10 +18,10 @@ from benchmarks.product import Run, run_pipeline
 from benchmarks.report import mean_and_worst, number, table
 from benchmarks.scoring import map_error, path_error
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.robot import RobotModel
 
 ODOMETRY, EKF, FASTSLAM, ISAM2 = "Odometry", "EKF-SLAM", "FastSLAM 2.0", "iSAM2"
 _DETERMINISTIC: dict[str, Callable[..., Solution]] = {

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from benchmarks.datasets import MRCLAM_ROBOTS, Dataset, mrclam, plaza
 from benchmarks.excerpts import excerpt
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model, save_model
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.model import Model, load_model, save_model
 
 
 @dataclass(frozen=True, kw_only=True)

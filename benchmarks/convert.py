@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks import datasets
 from benchmarks.datasets import Dataset
 from vcsmc_ros.errors import InputError
-from vcsmc_ros.slam.log import ID
-from vcsmc_ros.slam.map_file import save_map
+from vcsmc_ros.maps.map_file import save_map
+from vcsmc_ros.models.sightings import ID
 from vcsmc_ros.streams.bags.writing import write_bag
 
 READERS: dict[str, Callable[[Path], Dataset]] = {

@@ -9,10 +9,10 @@ from scipy.io import loadmat
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.log import Log
 from vcsmc_ros.simulation import Drive, Scenario
 from vcsmc_ros.simulation.scenario import surveyed
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.log import Log
 
 MRCLAM_ROBOTS = (1, 2, 3, 4, 5)
 

@@ -14,7 +14,7 @@ from functools import partial
 from benchmarks import live
 from benchmarks.report import bounded, number, table, target_table
 from vcsmc_ros.simulation import SCENARIOS, Tick, named_scenario, stream
-from vcsmc_ros.slam.filter import compile_filter
+from vcsmc_ros.slam.warm_up import compile_filter
 
 LEAD_SECONDS = 8.0
 """How far the robot may drive ahead of the last pose. The node's queues hold more than this."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.datasets import Dataset
-from vcsmc_ros.slam.geometry import between, compose
-from vcsmc_ros.slam.log import Log
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.numerics.geometry import between, compose
 
 MARGIN = 1.0
 """Seconds of odometry that are kept on either side of the scans, for the lag."""
@@ -15,15 +15,9 @@ MARGIN = 1.0
 def excerpt(dataset: Dataset, first: int, stop: int, label: str) -> Dataset:
     """Keep scans `first` to `stop`, with the odometry and the truth of that time."""
     log = dataset.log
-    stamps, starts = log.stamps[first:stop], log.starts[first : stop + 1]
+    stamps = log.stamps[first:stop]
     begin, end = np.searchsorted(log.odometry[:, 0], (stamps[0] - MARGIN, stamps[-1] + MARGIN))
-    part = Log(
-        odometry=log.odometry[max(begin - 1, 0) : end + 1],
-        stamps=stamps,
-        starts=starts - starts[0],
-        sightings=log.sightings[starts[0] : starts[-1]],
-        sensor_poses=log.sensor_poses[first:stop],
-    )
+    part = replace(log.keeping_scans(first, stop), odometry=log.odometry[max(begin - 1, 0) : end + 1])
     path = dataset.truth.path
     truth = replace(
         dataset.truth, path=path[(path[:, 0] >= stamps[0]) & (path[:, 0] <= stamps[-1])]

@@ -6,7 +6,7 @@ from math import inf, nan
 
 import numpy as np
 
-from vcsmc_ros.slam.geometry import between
+from vcsmc_ros.numerics.geometry import between
 from vcsmc_ros.streams.events import Event, Odometry, Scan
 
 _Arrivals = list[tuple[float, Event]]

@@ -25,7 +25,7 @@ from benchmarks import live
 from benchmarks.report import bounded, number, table, target_table
 from vcsmc_ros.msg import SightingArray
 from vcsmc_ros.simulation import Tick, named_scenario, stream
-from vcsmc_ros.slam.filter import compile_filter
+from vcsmc_ros.slam.warm_up import compile_filter
 
 SCENARIO = replace(named_scenario("loop"), odometry_rate=200.0, scan_rate=60.0)
 TURN_SECONDS = 5.0

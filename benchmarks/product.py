@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.settings import Settings
-from vcsmc_ros.slam.filter import compile_filter
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.warm_up import compile_filter
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
 
@@ -43,5 +43,5 @@ def run_pipeline(
         poses=np.array([estimate.pose for estimate in estimates]),
         covariances=np.array([estimate.covariance for estimate in estimates]),
         landmarks=pipeline.filter.landmarks(),
-        seconds=pipeline.tally.filter_seconds,
+        seconds=pipeline.counters.filter_seconds,
     )

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.datasets import Dataset, poses_at
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.geometry import between, compose, transform
-from vcsmc_ros.slam.landmarks import LandmarkMap
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.numerics.geometry import between, compose, transform
 
 STAMP_TOLERANCE = 1e-5
 """Stamps this close are the same: a bag rounds them to nanoseconds, a float more coarsely."""

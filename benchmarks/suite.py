@@ -14,7 +14,7 @@ from benchmarks.report import Report, target_table
 from benchmarks.sections import accuracy, fitting, inputs, localisation, proposals, simulated, speed
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import write_atomically
-from vcsmc_ros.slam.filter import compile_filter
+from vcsmc_ros.slam.warm_up import compile_filter
 
 SECTIONS: dict[str, Callable[[Context], Report]] = {
     "defaults": speed.defaults,

@@ -17,8 +17,8 @@ from benchmarks.peers.problem import (
     rotation,
 )
 from vcsmc_ros.arrays import Floats, Ints
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.robot import RobotModel
 
 
 def ekf_slam(log: Log, robot: RobotModel) -> Solution:

@@ -5,7 +5,7 @@ Nothing is calibrated. The filter itself always starts from the default model.
 
 from dataclasses import replace
 
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.models.robot import RobotModel
 
 INDOORS = RobotModel(spin_up_noise=0.0, lag_noise=0.0)
 RADIO_RANGING = replace(

@@ -18,8 +18,8 @@ from benchmarks.peers.problem import (
     rotation,
 )
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.robot import RobotModel
 
 HUBER_THRESHOLD = 1.345
 TRILATERATION_SPREAD = 2.0

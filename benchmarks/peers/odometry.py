@@ -7,8 +7,8 @@ from numba import njit
 
 from benchmarks.peers.problem import Solution, base_poses, move, pose_problem
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.robot import RobotModel
 
 
 def dead_reckoning(log: Log, robot: RobotModel) -> Solution:

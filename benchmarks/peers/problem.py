@@ -8,11 +8,14 @@ from numba import njit
 
 from benchmarks.datasets import poses_at
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.measurements.base import TAIL_VARIANCE
+from vcsmc_ros.models.motion import SMOOTHING_SECONDS
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sightings import BEARING, ID, RANGE
+from vcsmc_ros.numerics.geometry import between, compose, inverse
 from vcsmc_ros.simulation.vehicle import SLIP_FACTOR
-from vcsmc_ros.slam.geometry import between, compose, inverse
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.log import BEARING, ID, RANGE, Log
-from vcsmc_ros.slam.robot import SMOOTHING_SECONDS, TAIL_VARIANCE, RobotModel
 
 CONFIRMING_SIGHTINGS = 3
 VARIANCE_FLOOR = 1e-8

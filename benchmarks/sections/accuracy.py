@@ -15,7 +15,7 @@ from benchmarks.comparison import (
 from benchmarks.context import Context
 from benchmarks.peers import hand_set
 from benchmarks.report import Report, bounded, within
-from vcsmc_ros.slam.model import load_model
+from vcsmc_ros.models.model_file import load_model
 
 DEFAULT, FITTED = "**VC-SMC**, default model", "**VC-SMC**, fitted"
 TREE_RANGE = 30.0

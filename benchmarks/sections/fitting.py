@@ -17,9 +17,9 @@ from benchmarks.report import Report, bounded, mean_and_spread, number, table
 from benchmarks.sections.proposals import score_proposal
 from benchmarks.sections.speed import usual_and_tenfold
 from vcsmc_ros.cli.main import main as vcsmc
-from vcsmc_ros.slam.filter import compile_filter
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.model import load_model
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.slam.warm_up import compile_filter
 from vcsmc_ros.streams.bags.writing import write_bag
 
 

@@ -14,19 +14,19 @@ from benchmarks.datasets import Dataset
 from benchmarks.faults import with_faults
 from benchmarks.report import Report, bounded, mean_and_worst, number, table
 from benchmarks.scoring import path_error
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.model import load_model
 from vcsmc_ros.slam.replay import replay
 from vcsmc_ros.streams.bags.bag import open_bag
 from vcsmc_ros.streams.bags.reading import read_events
 from vcsmc_ros.streams.bags.selection import choose_topics
 from vcsmc_ros.streams.bags.writing import write_bag
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
-from vcsmc_ros.streams.tally import Tally
 from vcsmc_ros.streams.tracks import filter_events
 
 FAULTY_SHARE = 0.02
@@ -102,7 +102,7 @@ def _cost(count: int, function: Callable[..., object], *arguments: object) -> fl
 def _read(path: Path) -> None:
     with open_bag(path) as bag:
         settings = StreamSettings()
-        deque(read_events(bag, choose_topics(bag, settings), settings, Tally()), maxlen=0)
+        deque(read_events(bag, choose_topics(bag, settings), settings, Counters()), maxlen=0)
 
 
 def _read_with_rosbags(path: Path) -> None:

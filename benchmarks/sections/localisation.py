@@ -10,11 +10,12 @@ from benchmarks.excerpts import excerpt, spliced
 from benchmarks.product import Run, run_pipeline
 from benchmarks.report import Report, bounded, mean_and_worst, number, table
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.geometry import wrap
-from vcsmc_ros.slam.model import Model, load_model
 
 STARTS = 100
 STEPS = 30

@@ -19,8 +19,8 @@ from benchmarks.report import (
 )
 from benchmarks.scoring import path_error
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.replay import replay
 
 USUAL = FilterSettings().num_particles

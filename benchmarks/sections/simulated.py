@@ -9,11 +9,11 @@ from benchmarks.isolation import with_peak_memory
 from benchmarks.product import Run, run_pipeline
 from benchmarks.report import Report, bounded, mean_and_worst, number, table, within
 from benchmarks.scoring import path_error
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import START_TIME, Drive, Scenario, large_map, named_scenario, simulate
-from vcsmc_ros.slam.geometry import wrap
-from vcsmc_ros.slam.model import load_model
 
 COVERAGE_RUNS = {"loop": 100, "no-ids": 10, "range-only": 10, "bearing-only": 10, "mixed": 10}
 COVERAGE_SECONDS = 90.0

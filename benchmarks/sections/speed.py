@@ -12,10 +12,10 @@ from benchmarks.peers import hand_set
 from benchmarks.product import run_pipeline
 from benchmarks.report import Report, Target, bounded
 from benchmarks.scoring import path_error, scored_positions
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import named_scenario, simulate
-from vcsmc_ros.slam.model import load_model
 
 USUAL_SECONDS = 900
 LINEAR = 11

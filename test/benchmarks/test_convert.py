@@ -3,8 +3,8 @@ import numpy as np
 from benchmarks.convert import convert, main
 from benchmarks.datasets import woods
 from benchmarks.excerpts import excerpt
+from vcsmc_ros.maps.map_file import load_map
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.map_file import load_map
 from vcsmc_ros.streams.bags.reading import read_logs
 
 

@@ -7,7 +7,7 @@ from benchmarks import datasets
 from benchmarks.excerpts import excerpt
 from benchmarks.scoring import path_error
 from vcsmc_ros.errors import InputError
-from vcsmc_ros.slam.geometry import compose, inverse, transform, wrap
+from vcsmc_ros.numerics.geometry import compose, inverse, transform, wrap
 
 
 def sightings_and_truth(dataset):

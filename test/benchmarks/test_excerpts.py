@@ -2,7 +2,7 @@ import numpy as np
 
 from benchmarks.datasets import poses_at
 from benchmarks.excerpts import halves, spliced
-from vcsmc_ros.slam.geometry import between
+from vcsmc_ros.numerics.geometry import between
 
 
 def test_the_halves_share_out_every_scan(loop):

@@ -9,10 +9,10 @@ from benchmarks.isolation import fresh_processes
 from benchmarks.peers.ekf import ekf_slam
 from benchmarks.peers.fastslam import fastslam
 from benchmarks.peers.odometry import dead_reckoning
+from vcsmc_ros.models.robot import TERMS, RobotModel
+from vcsmc_ros.numerics.geometry import between
 from vcsmc_ros.simulation import Sensor, named_scenario, simulate
 from vcsmc_ros.simulation.scenario import measuring
-from vcsmc_ros.slam.geometry import between
-from vcsmc_ros.slam.robot import TERMS, RobotModel
 
 PLANTED = RobotModel(
     distance_scale=0.9,

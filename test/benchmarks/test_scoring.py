@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.datasets import poses_at
 from benchmarks.scoring import aligned_rmse, map_error, path_error
-from vcsmc_ros.slam.geometry import compose, transform
+from vcsmc_ros.numerics.geometry import compose, transform
 
 FRAME = np.array([3.0, -2.0, 2.5])
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import pytest
 
 from vcsmc_ros.cli.main import main
+from vcsmc_ros.models.model_file import DEFAULT_MODEL, load_model
 from vcsmc_ros.simulation import DEFAULT_ROBOT, named_scenario, simulate
-from vcsmc_ros.slam.model import DEFAULT_MODEL, load_model
 from vcsmc_ros.streams.bags.writing import write_bag
 
 FIT = ["-m", "vcsmc_ros.cli", "fit"]

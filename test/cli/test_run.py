@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from vcsmc_ros.cli.main import main
-from vcsmc_ros.slam.map_file import load_map
+from vcsmc_ros.maps.map_file import load_map
 from vcsmc_ros.streams.adapters import convert_odometry
 from vcsmc_ros.streams.bags.bag import open_bag
 

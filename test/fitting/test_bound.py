@@ -9,15 +9,15 @@ import torch
 from vcsmc_ros.fitting.bound import Noise, bound, draw_noise, sweep_windows
 from vcsmc_ros.fitting.proposal import Proposal
 from vcsmc_ros.fitting.windows import cut_window, stack
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.network import untrained_network
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sightings import BEARING, ID, RANGE
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, simulate
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.kernel import draws
 from vcsmc_ros.slam.kernel.layout import GUIDING
-from vcsmc_ros.slam.log import BEARING, ID, RANGE
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.network import untrained_network
-from vcsmc_ros.slam.robot import RobotModel
 from vcsmc_ros.slam.state import State
 
 PARTICLES, STEPS = 40, 5

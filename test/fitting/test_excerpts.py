@@ -1,7 +1,7 @@
 import numpy as np
 
 from vcsmc_ros.fitting.excerpts import BUDGET, choose_excerpts, counted_scans, held_out
-from vcsmc_ros.slam.log import Log
+from vcsmc_ros.models.log import Log
 
 
 def straight(scans, stands_until=0):

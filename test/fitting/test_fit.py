@@ -6,10 +6,11 @@ import pytest
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.fitting.excerpts import cut, held_out
 from vcsmc_ros.fitting.fit import fit
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.models.robot import TERMS, RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, simulate
-from vcsmc_ros.slam.model import Model, load_model
-from vcsmc_ros.slam.robot import TERMS, RobotModel
 
 ROBOT = RobotModel(lag=0.2, distance_scale=0.92, bearing_noise=0.005)
 SETTINGS = FilterSettings(num_particles=8)

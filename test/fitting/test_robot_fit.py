@@ -8,10 +8,10 @@ import pytest
 from vcsmc_ros.fitting.evidence import Judge
 from vcsmc_ros.fitting.ranks import current
 from vcsmc_ros.fitting.robot_fit import fit_robot
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, simulate
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.robot import RobotModel
 
 PLANTED = RobotModel(
     lag=0.18,

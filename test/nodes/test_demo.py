@@ -2,7 +2,7 @@ import re
 
 from probe import COMPILING
 
-from vcsmc_ros.slam.map_file import load_map
+from vcsmc_ros.maps.map_file import load_map
 
 
 def test_the_demo_ends_by_itself_with_errors_a_picture_and_a_map(start, tmp_path):

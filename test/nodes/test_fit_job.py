@@ -3,8 +3,8 @@
 import pytest
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.model_file import load_model, save_model
 from vcsmc_ros.nodes.fit_job import bag_paths, output_path
-from vcsmc_ros.slam.model import load_model, save_model
 
 
 @pytest.fixture

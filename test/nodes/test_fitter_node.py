@@ -6,8 +6,8 @@ from fit_scenarios import fit_during_playback, write_drive
 from probe import OWN_TF, has_ended
 from std_srvs.srv import Trigger
 
+from vcsmc_ros.models.model_file import load_model, save_model
 from vcsmc_ros.msg import FitStatus
-from vcsmc_ros.slam.model import load_model, save_model
 from vcsmc_ros.srv import Fit
 
 

@@ -4,8 +4,8 @@ from rclpy.serialization import deserialize_message
 from scipy.stats import chi2
 from visualization_msgs.msg import Marker, MarkerArray
 
+from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.nodes.markers import MOST_DETAILED, MapMarkers
-from vcsmc_ros.slam.landmarks import LandmarkMap, UnsettledLandmark
 
 COVARIANCE = np.array([[0.04, -0.03], [-0.03, 0.09]])
 

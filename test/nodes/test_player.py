@@ -17,8 +17,8 @@ from scipy.spatial.transform import Rotation
 from vcsmc_ros.cli.main import main
 from vcsmc_ros.msg import SightingArray
 from vcsmc_ros.nodes import messages
+from vcsmc_ros.numerics.geometry import inverse, transform
 from vcsmc_ros.simulation import START_TIME, named_scenario, simulate, stream
-from vcsmc_ros.slam.geometry import inverse, transform
 from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, POSE_ARRAY_TYPE, TF_TYPE, seconds
 from vcsmc_ros.streams.bags.writing import write_bag
 from vcsmc_ros.streams.events import Transform

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.fitting.result import FitResult, Outcome, TermEstimate
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.reports.fit_page import fit_page
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.model import Model
 
 
 @pytest.mark.parametrize("count", [0, 50], ids=["nothing to show", "ranges only"])

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.simulation import Scenario, Sensor
 from vcsmc_ros.simulation.detector import MOVER_RADIUS, Detector
 from vcsmc_ros.simulation.scenario import measuring
-from vcsmc_ros.slam.robot import RobotModel
 
 EXACT = RobotModel(
     range_noise=0.0,

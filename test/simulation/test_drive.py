@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.simulation import named_scenario, simulate, stream
-from vcsmc_ros.slam.robot import RobotModel
 
 LOOP = named_scenario("loop")
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.simulation import random_setup, simulate
-from vcsmc_ros.slam.robot import TERMS
 
 
 @pytest.mark.parametrize("seed", range(10))

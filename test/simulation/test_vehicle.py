@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.simulation import named_scenario, simulate
 from vcsmc_ros.simulation.vehicle import SLIP_FACTOR
-from vcsmc_ros.slam.robot import RobotModel
 
 SCENARIO = replace(named_scenario("loop"), scan_rate=5.0)
 ROBOT = RobotModel(

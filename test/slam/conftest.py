@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.simulation import named_scenario, simulate
-from vcsmc_ros.slam.filter import compile_filter
-from vcsmc_ros.slam.landmarks import LandmarkMap
+from vcsmc_ros.slam.warm_up import compile_filter
 
 
 @pytest.fixture(scope="session")

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, simulate
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.slam.kernel.resampling import use_all_particles
-from vcsmc_ros.slam.model import load_model
 from vcsmc_ros.slam.state import State
 
 POINTS = {1: (3.0, 1.0), 2: (3.0, -1.0), 3: (4.0, 0.0)}

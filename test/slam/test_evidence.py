@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.measurements.base import TAIL_VARIANCE
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.models.motion import SLIP_VARIANCE
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import batch_of_log
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.model import Model, load_model
-from vcsmc_ros.slam.robot import SLIP_VARIANCE, TAIL_VARIANCE, RobotModel
 from vcsmc_ros.slam.state import State
 
 STILL = dict.fromkeys(

@@ -3,14 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.numerics.geometry import between, transform
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, named_scenario, simulate
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS, Filter
-from vcsmc_ros.slam.geometry import between, transform
-from vcsmc_ros.slam.model import Model, load_model
 from vcsmc_ros.slam.replay import replay
-from vcsmc_ros.slam.robot import RobotModel
 
 NAN = np.nan
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from vcsmc_ros.slam.geometry import between, compose, inverse, transform, wrap
+from vcsmc_ros.numerics.geometry import between, compose, inverse, transform, wrap
 
 
 def matrix(pose):

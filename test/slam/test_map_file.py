@@ -3,8 +3,8 @@ import pytest
 import yaml
 
 from vcsmc_ros.errors import InputError
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.map_file import SURVEY_STDDEV, is_map_file, load_map, save_map
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.maps.map_file import SURVEY_STDDEV, is_map_file, load_map, save_map
 
 SURVEYS = {
     "list.yaml": "landmarks:\n- {id: 3, x: 1, y: -2.5}\n- {id: 010, x: 1e-1, y: 4, z: 1}\n",

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.errors import InputError
-from vcsmc_ros.slam import network
-from vcsmc_ros.slam.model import Model, is_model_file, load_model, save_model
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.models import network
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import is_model_file, load_model, save_model
+from vcsmc_ros.models.robot import RobotModel
 
 
 def test_a_model_survives_its_file(tmp_path):

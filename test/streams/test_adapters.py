@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams import adapters
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.frames import FrameTree
-from vcsmc_ros.streams.tally import Tally
 
 # One landmark, 4 m ahead, 3 m to the left and 1 m up, as each type would report it.
 BEARING = atan2(3, 4)
@@ -77,7 +77,7 @@ def sighted(types, message):
         convert = adapters.sighting_converter(type_name, "/robot2/uwb/anchor_7", StreamSettings())
         (scan,) = convert(types.deserialize_cdr(data, type_name))
         assert (scan.stamp, scan.frame) == (12.5, "sensor")
-        return FrameTree(StreamSettings(), Tally()).level(scan, "base_link")
+        return FrameTree(StreamSettings(), Counters()).level(scan, "base_link")
 
     return sighted
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from vcsmc_ros.numerics.geometry import transform
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.geometry import transform
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import PointScan, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree
-from vcsmc_ros.streams.tally import Tally
 
 OPTICAL = Rotation.from_euler("xyz", [-pi / 2, 0, -pi / 2])
 LEVEL = Rotation.identity()
@@ -20,11 +20,11 @@ def link(parent, child, translation=(0.0, 0.0, 0.0), rotation=LEVEL):
 
 
 def tree_of(*links, **settings):
-    tally = Tally()
-    tree = FrameTree(StreamSettings(**settings), tally)
+    counters = Counters()
+    tree = FrameTree(StreamSettings(**settings), counters)
     for each in links:
         tree.add(each)
-    return tree, tally
+    return tree, counters
 
 
 def on_base(tree, scan, base="base"):
@@ -71,28 +71,30 @@ def test_the_base_need_not_be_the_root():
 
 
 def test_an_unknown_frame_is_named_until_its_mount_comes():
-    tree, tally = tree_of()
+    tree, counters = tree_of()
     assert tree.level(Scan(0, "laser", [ROW]), "base")[0] == [ROW]
-    assert "'laser'" in tally.explanations["unknown_frame"]
+    assert "'laser'" in counters.explanations["unknown_frame"]
     assert tree.unknown_frames == {"laser"}
     tree.add(link("base", "laser", (0.4, 0.0, 0.0)))
     assert tree.level(Scan(0, "laser", [ROW]), "base")[1][0] == 0.4
-    assert (tally.notices, tree.unknown_frames) == ({"unknown_frame": 1}, set())
+    assert (counters.notices, tree.unknown_frames) == ({"unknown_frame": 1}, set())
 
 
 def test_sensor_pose_applies_only_where_tf_has_no_mount():
-    tree, tally = tree_of(link("base", "known", (0.4, 0.0, 0.0)), sensor_pose=(0.1, 0.2, 0.3))
+    tree, counters = tree_of(link("base", "known", (0.4, 0.0, 0.0)), sensor_pose=(0.1, 0.2, 0.3))
     np.testing.assert_allclose(tree.level(Scan(0, "other", [ROW]), "base")[1], [0.1, 0.2, 0.3])
     np.testing.assert_allclose(tree.level(Scan(0, "known", [ROW]), "base")[1], [0.4, 0.0, 0.0])
-    assert not tally.notices
+    assert not counters.notices
 
 
 def test_ranges_that_carry_the_frame_world_are_still_from_the_robot():
-    tree, tally = tree_of(link("world", "odom", (5.0, 0.0, 0.0)), link("odom", "base", (1, 1, 0)))
+    tree, counters = tree_of(
+        link("world", "odom", (5.0, 0.0, 0.0)), link("odom", "base", (1, 1, 0))
+    )
     rows, sensor_pose = tree.level(Scan(0, "world", [ROW]), "base")
     assert (rows, sensor_pose.tolist()) == ([ROW], [0.0, 0.0, 0.0])
     assert tree.level(PointScan(0, "odom", [(1, 2.0, 0.0, 0.0)]), "base")[0] == []
-    assert tally.dropped == {"world_frame": 1}
+    assert counters.dropped == {"world_frame": 1}
 
 
 def test_broken_and_circular_transforms_do_no_harm():
@@ -100,9 +102,9 @@ def test_broken_and_circular_transforms_do_no_harm():
         Transform("base", "a", (nan, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)),
         Transform("base", "a", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)),
     ]
-    tree, tally = tree_of(link("a", "b"), link("b", "a"), *broken)
+    tree, counters = tree_of(link("a", "b"), link("b", "a"), *broken)
     assert tree.level(Scan(0, "a", [ROW]), "base")[0] == [ROW]
-    assert tally.dropped == {"invalid_transform": 2}
+    assert counters.dropped == {"invalid_transform": 2}
 
 
 def test_endless_new_frames_do_not_push_out_the_mount():

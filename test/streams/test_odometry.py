@@ -3,11 +3,11 @@ from math import inf, nan
 import numpy as np
 import pytest
 
+from vcsmc_ros.numerics.geometry import between, wrap
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.geometry import between, wrap
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Odometry
 from vcsmc_ros.streams.odometry import OdometryTrack
-from vcsmc_ros.streams.tally import Tally
 
 
 def circle(speed=0.5, rate=20.0, radius=2.0, count=400):
@@ -17,12 +17,12 @@ def circle(speed=0.5, rate=20.0, radius=2.0, count=400):
 
 
 def cleaned(rows):
-    tally = Tally()
-    track = OdometryTrack(StreamSettings(), tally)
+    counters = Counters()
+    track = OdometryTrack(StreamSettings(), counters)
     for stamp, x, y, yaw in np.asarray(rows).tolist():
         track.add(Odometry(stamp, x, y, float(wrap(yaw)) if abs(yaw) < 1e3 else yaw))
     track.finish()
-    return track.buffer, tally
+    return track.buffer, counters
 
 
 @pytest.mark.parametrize(
@@ -31,9 +31,9 @@ def cleaned(rows):
 )
 def test_clean_odometry_passes_whole_with_its_yaw_unwrapped(speed, rate, radius):
     rows = circle(speed, rate, radius)
-    buffer, tally = cleaned(rows)
+    buffer, counters = cleaned(rows)
     np.testing.assert_allclose(buffer.to_array(), rows, atol=1e-9)
-    assert not tally.findings()
+    assert not counters.findings()
 
 
 @pytest.mark.parametrize(
@@ -54,18 +54,18 @@ def test_clean_odometry_passes_whole_with_its_yaw_unwrapped(speed, rate, radius)
 def test_one_bad_message_costs_only_itself(column, change, reason):
     rows = circle()
     rows[200, column] += change
-    buffer, tally = cleaned(rows)
+    buffer, counters = cleaned(rows)
     np.testing.assert_allclose(buffer.to_array(), np.delete(rows, 200, axis=0), atol=1e-9)
-    assert (tally.dropped, tally.notices) == ({reason: 1}, {})
+    assert (counters.dropped, counters.notices) == ({reason: 1}, {})
 
 
 @pytest.mark.parametrize("at", [10, 200], ids=["near the origin", "far from it"])
 def test_a_reset_is_stitched(at):
     rows = circle()
     rows[at:, 1:] = between(rows[at, 1:], rows[at:, 1:])
-    buffer, tally = cleaned(rows)
+    buffer, counters = cleaned(rows)
     np.testing.assert_allclose(buffer.to_array(), circle(), atol=1e-3)
-    assert tally.notices == {"odometry_jump": 1}
+    assert counters.notices == {"odometry_jump": 1}
 
 
 def test_a_reset_after_a_silence_is_no_drive_back_to_the_origin():
@@ -82,18 +82,18 @@ def test_a_jump_is_stitched_but_motion_during_a_silence_is_kept():
 
 
 def test_a_clock_that_jumps_back_starts_a_new_track():
-    buffer, tally = cleaned(np.vstack([circle(), circle()]))
+    buffer, counters = cleaned(np.vstack([circle(), circle()]))
     np.testing.assert_allclose(buffer.to_array(), circle()[4:], atol=1e-9)
-    assert tally.notices == {"clock_jump": 1}
+    assert counters.notices == {"clock_jump": 1}
 
 
 @pytest.mark.parametrize("shift", [-50.0, 1.7e9])
 def test_a_burst_on_another_clock_is_no_jump(shift):
     rows = circle()
     rows[200:204, 0] += shift
-    buffer, tally = cleaned(rows)
+    buffer, counters = cleaned(rows)
     np.testing.assert_allclose(buffer.to_array(), np.delete(rows, slice(200, 204), 0), atol=1e-9)
-    assert (tally.dropped.total(), tally.notices) == (4, {})
+    assert (counters.dropped.total(), counters.notices) == (4, {})
 
 
 def test_a_path_is_interpolated_at_its_end_and_outlives_forgetting():

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.settings import settings_from
 from vcsmc_ros.simulation import named_scenario
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS
-from vcsmc_ros.slam.geometry import between, compose
-from vcsmc_ros.slam.model import load_model
 from vcsmc_ros.slam.replay import replay
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Odometry, PointScan, Scan, Transform
 from vcsmc_ros.streams.log_builder import build_logs
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
-from vcsmc_ros.streams.tally import Tally
 from vcsmc_ros.streams.tracks import filter_events
 
 MODEL = load_model()
@@ -35,7 +35,7 @@ def feed(pipeline, events):
 
 def run(events, **values):
     pipeline = pipeline_with(**values)
-    return filter_events(pipeline, events)[-1], pipeline.tally
+    return filter_events(pipeline, events)[-1], pipeline.counters
 
 
 def standing(start, end, rate=10):
@@ -77,11 +77,11 @@ def error(drive):
 
 
 def test_a_clean_drive_is_tracked_and_every_sighting_is_accounted_for(drive, clean, error):
-    track, tally = clean
+    track, counters = clean
     assert error(track) < 0.3
-    assert tally.sightings_used + tally.dropped.total() == len(drive.log.sightings)
-    assert set(tally.dropped) <= {"ahead_of_odometry"}
-    assert tally.steps == len(track.stamps)
+    assert counters.sightings_used + counters.dropped.total() == len(drive.log.sightings)
+    assert set(counters.dropped) <= {"ahead_of_odometry"}
+    assert counters.steps == len(track.stamps)
 
 
 def test_the_fit_sees_what_the_filter_sees(events):
@@ -90,7 +90,7 @@ def test_the_fit_sees_what_the_filter_sees(events):
         events, lambda s: Scan(s.stamp + 0.01, s.frame, [*s.rows, (1, inf, 0, 0, 0)])
     )
     options = settings_from({"num_particles": 8})
-    (log,) = build_logs(events, options.streams, Tally())
+    (log,) = build_logs(events, options.streams, Counters())
     replayed = replay(log, MODEL, options.filter)
     np.testing.assert_allclose(run(events)[0].poses, replayed.poses, atol=1e-6)
 
@@ -111,17 +111,17 @@ def test_the_interleaving_does_not_matter_even_with_disorder_and_blindness(event
     earliest = np.minimum.accumulate([scan.stamp for scan in order][::-1])[::-1]
     times = dict(zip(map(id, order), earliest, strict=True))
     second = arriving(first, lambda scan: times[id(scan)] - scan.stamp + 6.0)
-    (one, one_tally), (other, other_tally) = run(first), run(second)
+    (one, one_counters), (other, other_counters) = run(first), run(second)
     np.testing.assert_array_equal(one.poses, other.poses)
-    assert one_tally.dropped == other_tally.dropped
-    assert one_tally.dropped["too_late"] > 0
+    assert one_counters.dropped == other_counters.dropped
+    assert one_counters.dropped["too_late"] > 0
 
 
 def test_sightings_out_of_order_are_used_at_their_own_stamps(events, clean, error):
     rng = np.random.default_rng(0)
-    track, tally = run(arriving(events, lambda scan: 1.9 * (rng.random() < 0.3)))
+    track, counters = run(arriving(events, lambda scan: 1.9 * (rng.random() < 0.3)))
     np.testing.assert_array_equal(track.stamps, clean[0].stamps)
-    assert tally.sightings_used == clean[1].sightings_used
+    assert counters.sightings_used == clean[1].sightings_used
     assert error(track) < error(clean[0]) + 0.1
 
 
@@ -135,15 +135,15 @@ def test_the_estimate_for_a_late_scan_uses_no_later_one(events):
 
 
 def test_duplicates_are_used_once(events, clean):
-    track, tally = run(arriving(events + events[1:], lambda scan: 0.0))
+    track, counters = run(arriving(events + events[1:], lambda scan: 0.0))
     np.testing.assert_array_equal(track.poses, clean[0].poses)
-    assert tally.dropped["duplicate"] == tally.sightings_used
+    assert counters.dropped["duplicate"] == counters.sightings_used
 
 
 def test_a_repeated_range_only_sighting_is_a_duplicate_too():
     pipeline = pipeline_with()
     feed(pipeline, standing(0, 2) + [Scan(1.0, "", [(1, 2.0, float("nan"), 0, 0)]) for _ in "ab"])
-    assert (pipeline.tally.sightings_used, pipeline.tally.dropped) == (1, {"duplicate": 1})
+    assert (pipeline.counters.sightings_used, pipeline.counters.dropped) == (1, {"duplicate": 1})
 
 
 @pytest.mark.parametrize(
@@ -153,15 +153,15 @@ def test_a_repeated_range_only_sighting_is_a_duplicate_too():
 def test_a_scan_with_a_wild_stamp_costs_only_itself(events, clean, shift, reason):
     index = len(events) // 2
     wild = Scan(events[index].stamp + shift, "sensor", [ROW])
-    track, tally = run([*events[:index], wild, *events[index:]])
+    track, counters = run([*events[:index], wild, *events[index:]])
     np.testing.assert_array_equal(track.poses, clean[0].poses)
-    assert tally.dropped - clean[1].dropped == {reason: 1}
+    assert counters.dropped - clean[1].dropped == {reason: 1}
 
 
 def test_mixed_clocks_are_named(events):
     pipeline = pipeline_with()
     assert not feed(pipeline, with_scans(events, lambda s: s._replace(stamp=s.stamp + 1.7e9)))
-    assert "use_sim_time" in pipeline.tally.explanations["clock_mismatch"]
+    assert "use_sim_time" in pipeline.counters.explanations["clock_mismatch"]
 
 
 @pytest.mark.parametrize(
@@ -178,9 +178,9 @@ def test_mixed_clocks_are_named(events):
     ],
 )
 def test_an_impossible_sighting_is_dropped_alone(events, clean, row, reason):
-    track, tally = run(with_scans(events, lambda scan: scan._replace(rows=[row, *scan.rows])))
+    track, counters = run(with_scans(events, lambda scan: scan._replace(rows=[row, *scan.rows])))
     np.testing.assert_array_equal(track.poses, clean[0].poses)
-    assert tally.dropped[reason] == tally.steps
+    assert counters.dropped[reason] == counters.steps
 
 
 def test_wild_ranges_and_misread_ids_are_outweighed(events, clean, error):
@@ -223,7 +223,7 @@ def test_an_odometry_reset_keeps_the_pose_and_the_map(events, clean, error):
 def test_a_looping_bag_starts_a_clean_track_each_time(events, clean):
     pipeline = pipeline_with()
     tracks = filter_events(pipeline, events * 3)
-    assert (len(tracks), pipeline.track, pipeline.tally.notices) == (3, 2, {"clock_jump": 2})
+    assert (len(tracks), pipeline.track, pipeline.counters.notices) == (3, 2, {"clock_jump": 2})
     np.testing.assert_array_equal(tracks[1].poses, tracks[2].poses)
     assert np.abs(between(clean[0].poses[-1], tracks[2].poses[-1])).max() < 0.3
 
@@ -262,7 +262,7 @@ def test_without_sightings_the_pose_goes_on_and_grows_uncertain_in_bounded_memor
     for minute in range(10):
         ticks = range(1200 * minute, 1200 * (minute + 1))
         feed(pipeline, (Odometry(tick / 20, tick / 2000, 0.0, 0.0) for tick in ticks))
-        sizes.append(len(pickle.dumps(pipeline._intake.odometry.buffer)))
+        sizes.append(len(pickle.dumps(pipeline._synchroniser.odometry.buffer)))
         spreads.append(pipeline.current().covariance[0, 0])
     assert pipeline.current().stamp == 599.95
     assert pipeline.current().pose[0] == pytest.approx(6.0, abs=0.3)
@@ -273,7 +273,7 @@ def test_without_sightings_the_pose_goes_on_and_grows_uncertain_in_bounded_memor
 def test_scans_that_wait_for_odometry_are_bounded_and_counted():
     pipeline = pipeline_with(max_queued_scans=10)
     feed(pipeline, [Scan(tick / 100, "", [ROW]) for tick in range(100)])
-    assert (pipeline.queued, pipeline.tally.dropped) == (10, {"queue_overflow": 90})
+    assert (pipeline.queued, pipeline.counters.dropped) == (10, {"queue_overflow": 90})
     assert len(feed(pipeline, standing(0, 2))) == 10
 
 
@@ -281,14 +281,14 @@ def test_of_too_many_sightings_the_nearest_are_used():
     pipeline = pipeline_with()
     rows = [(number, 10.0 - number / 100, number / 50, 0.0, 0.0) for number in range(300)]
     feed(pipeline, [*standing(0, 2), Scan(1.0, "", rows)])
-    assert pipeline.tally.dropped["too_many_sightings"] == 300 - MAX_SIGHTINGS
-    assert pipeline.tally.sightings_used + pipeline.tally.dropped.total() == 300
+    assert pipeline.counters.dropped["too_many_sightings"] == 300 - MAX_SIGHTINGS
+    assert pipeline.counters.sightings_used + pipeline.counters.dropped.total() == 300
 
 
 def test_a_full_map_is_counted(events):
-    track, tally = run(events, max_landmarks=3)
+    track, counters = run(events, max_landmarks=3)
     assert len(track.landmarks) <= 3
-    assert "max_landmarks" in tally.explanations["map_full"]
+    assert "max_landmarks" in counters.explanations["map_full"]
 
 
 def test_a_map_that_is_too_large_is_refused_and_the_running_one_stays(events):
@@ -371,8 +371,8 @@ def test_two_sensors_work_at_once(events, clean, error):
         return [event._replace(rows=even), PointScan(event.stamp, "optical", odd)]
 
     optical = Transform("sensor", "optical", (0.0, 0.0, 0.3), (-0.5, 0.5, -0.5, 0.5))
-    track, tally = run([optical, *(part for event in events for part in split(event))])
-    assert tally.sightings_used == clean[1].sightings_used
+    track, counters = run([optical, *(part for event in events for part in split(event))])
+    assert counters.sightings_used == clean[1].sightings_used
     np.testing.assert_array_equal(track.stamps, clean[0].stamps)
     assert error(track) < error(clean[0]) + 0.1
 
@@ -433,10 +433,10 @@ def test_any_sequence_gives_finite_output_and_accounts_for_every_sighting(seed):
         assert np.isfinite([*estimate.pose, *estimate.covariance.flat]).all()
     assert np.isfinite(pipeline.filter.log_evidence)
     assert np.isfinite(pipeline.filter.landmarks().positions).all()
-    tally = pipeline.tally
+    counters = pipeline.counters
     total = sum(len(event.rows) for event in events if isinstance(event, Scan | PointScan))
-    assert tally.sightings_used + sum(tally.dropped[r] for r in SIGHTING_REASONS) == total
-    assert tally.steps > 0
+    assert counters.sightings_used + sum(counters.dropped[r] for r in SIGHTING_REASONS) == total
+    assert counters.steps > 0
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -446,4 +446,4 @@ def test_events_give_the_same_estimates_one_by_one_as_all_at_once(events, seed):
     one, other = pipeline_with(), pipeline_with()
     singly, together = feed(one, mixed), list(other.add_all(mixed))
     np.testing.assert_array_equal([e.pose for e in singly], [e.pose for e in together])
-    assert one.tally.dropped == other.tally.dropped
+    assert one.counters.dropped == other.counters.dropped

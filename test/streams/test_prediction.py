@@ -1,7 +1,7 @@
 import numpy as np
 
-from vcsmc_ros.slam.geometry import between, compose
-from vcsmc_ros.slam.robot import RobotModel
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.streams.prediction import carried_covariance
 
 

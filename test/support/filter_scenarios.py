@@ -23,12 +23,12 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
+from vcsmc_ros.maps.map_file import load_map, save_map
+from vcsmc_ros.models.model_file import load_model, save_model
 from vcsmc_ros.msg import SightingArray
 from vcsmc_ros.nodes import messages
+from vcsmc_ros.numerics.geometry import between, compose, transform
 from vcsmc_ros.simulation import named_scenario
-from vcsmc_ros.slam.geometry import between, compose, transform
-from vcsmc_ros.slam.map_file import load_map, save_map
-from vcsmc_ros.slam.model import load_model, save_model
 from vcsmc_ros.srv import LoadModel, SaveMap
 from vcsmc_ros.streams.adapters import seconds
 from vcsmc_ros.streams.events import Transform

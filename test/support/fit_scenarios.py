@@ -6,10 +6,10 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from probe import COMPILING
 from rig import Filter
 
+from vcsmc_ros.maps.map_file import load_map
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.msg import FitStatus
 from vcsmc_ros.simulation import DEFAULT_ROBOT, named_scenario, simulate
-from vcsmc_ros.slam.map_file import load_map
-from vcsmc_ros.slam.model import load_model
 from vcsmc_ros.srv import Fit, SaveMap
 from vcsmc_ros.streams.bags.writing import write_bag
 

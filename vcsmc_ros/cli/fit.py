@@ -17,9 +17,9 @@ from vcsmc_ros.files import check_writable, user_path, write_atomically
 if TYPE_CHECKING:
     from vcsmc_ros.fitting.ranks import Ranks
     from vcsmc_ros.fitting.result import FitResult
+    from vcsmc_ros.models.log import Log
+    from vcsmc_ros.models.model import Model
     from vcsmc_ros.parameters.settings import Settings
-    from vcsmc_ros.slam.log import Log
-    from vcsmc_ros.slam.model import Model
 
 
 def add_parser(subparsers: Any) -> None:
@@ -70,9 +70,9 @@ def _failing_together(ranks: Ranks) -> Iterator[None]:
 
 
 def _inputs(options: argparse.Namespace, ranks: Ranks) -> tuple[Settings, Model, list[Log]]:
-    from vcsmc_ros.slam.model import load_model
+    from vcsmc_ros.models.model_file import load_model
     from vcsmc_ros.streams.bags.reading import read_logs
-    from vcsmc_ros.streams.tally import Tally
+    from vcsmc_ros.streams.counters import Counters
 
     settings = settings_from_options(options)
     start = load_model(settings.streams.model)
@@ -80,9 +80,9 @@ def _inputs(options: argparse.Namespace, ranks: Ranks) -> tuple[Settings, Model,
         _check_target(options.out)
     logs = []
     for bag in _distinct(options.bags)[ranks.rank :: ranks.size]:
-        tally = Tally()
-        logs += read_logs(bag, settings.streams, options.namespace, tally)
-        print_findings(tally.findings(), f"{bag}: ")
+        counters = Counters()
+        logs += read_logs(bag, settings.streams, options.namespace, counters)
+        print_findings(counters.findings(), f"{bag}: ")
     return settings, start, logs
 
 
@@ -96,8 +96,8 @@ def _report_path(model: Path) -> Path:
 
 
 def _check_target(model: Path) -> None:
+    from vcsmc_ros.models.model_file import is_model_file
     from vcsmc_ros.reports.page import is_page
-    from vcsmc_ros.slam.model import is_model_file
 
     check_writable(model.parent)
     for path, is_ours, what in (
@@ -109,8 +109,8 @@ def _check_target(model: Path) -> None:
 
 
 def _write(options: argparse.Namespace, result: FitResult) -> None:
+    from vcsmc_ros.models.model_file import save_model
     from vcsmc_ros.reports.fit_page import fit_page
-    from vcsmc_ros.slam.model import save_model
 
     model, report = options.out, _report_path(options.out)
     page = fit_page(_distinct(options.bags), result)

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from vcsmc_ros.errors import InputError
 
-COMMANDS = ("run", "fit", "simulate", "play", "paper", "train")
+COMMANDS = ("run", "fit", "simulate", "play", "compile", "paper", "train")
 _BAD_INPUT = 2
 _SIGNALLED = 128
 

@@ -33,7 +33,7 @@ def print_json(**fields: Any) -> None:
 
 
 def print_findings(findings: list[tuple[str, int, str]], source: str = "") -> None:
-    """Print a tally's drops and notices on standard error."""
+    """Print a counters's drops and notices on standard error."""
     for reason, count, explanation in findings:
         print(f"warning: {source}{reason} ({count}): {explanation}", file=sys.stderr)
 

@@ -15,8 +15,8 @@ from vcsmc_ros.cli.progress import Progress, print_findings, show_progress
 from vcsmc_ros.files import check_writable, user_path, write_atomically
 
 if TYPE_CHECKING:
+    from vcsmc_ros.streams.counters import Counters
     from vcsmc_ros.streams.events import Event
-    from vcsmc_ros.streams.tally import Tally
     from vcsmc_ros.streams.tracks import Track
 
 
@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(options: argparse.Namespace) -> int:
     from vcsmc_ros.reports.run_page import run_page
-    from vcsmc_ros.slam.filter import compile_filter
+    from vcsmc_ros.slam.warm_up import compile_filter
     from vcsmc_ros.streams.bags.bag import open_bag
     from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
     from vcsmc_ros.streams.bags.selection import choose_topics
@@ -48,24 +48,24 @@ def _run(options: argparse.Namespace) -> int:
     with open_bag(options.bag) as bag:
         selection = choose_topics(bag, settings.streams, options.namespace)
         pipeline = Pipeline.from_settings(settings)
-        tally = pipeline.tally
+        counters = pipeline.counters
         topics = (selection.odometry, *selection.sightings)
         print(f"Reading {', '.join(topics)} from {bag.path}")
         with show_progress("text" if sys.stderr.isatty() else "none") as progress:
             progress("compiling, if not cached", 0.0)
             compile_filter()
-            events = read_events(bag, selection, settings.streams, tally)
+            events = read_events(bag, selection, settings.streams, counters)
             total = bag.topics[selection.odometry].count
             tracks = filter_events(pipeline, _with_progress(events, total, progress))
-        note_damage(bag, tally)
+        note_damage(bag, counters)
         if not tracks:
-            raise nothing_usable(bag, selection, tally)
-    page = run_page(str(bag.path), topics, settings, tracks[-1], tally)
+            raise nothing_usable(bag, selection, counters)
+    page = run_page(str(bag.path), topics, settings, tracks[-1], counters)
     _write_tracks(options.out, tracks, user_path(settings.streams.map_file))
-    write_atomically(options.out / "summary.json", _summary(tracks, tally, topics))
+    write_atomically(options.out / "summary.json", _summary(tracks, counters, topics))
     write_atomically(options.out / "report.html", page)
-    print_findings(tally.findings())
-    _print_outcome(options.out, tracks, tally)
+    print_findings(counters.findings())
+    _print_outcome(options.out, tracks, counters)
     return 0
 
 
@@ -83,7 +83,7 @@ def _with_progress(events: Iterator[Event], total: int, progress: Progress) -> I
 
 def _write_tracks(out: Path, tracks: list[Track], map_file: Path) -> None:
     """The last track is the result, as it is in the node. Earlier ones get folders."""
-    from vcsmc_ros.slam.map_file import save_map
+    from vcsmc_ros.maps.map_file import save_map
 
     for number, track in enumerate(tracks, start=1):
         folder = out if number == len(tracks) else out / f"track_{number}"
@@ -99,27 +99,27 @@ def _tum(track: Track) -> bytes:
     ).encode()
 
 
-def _summary(tracks: list[Track], tally: Tally, topics: tuple[str, ...]) -> bytes:
+def _summary(tracks: list[Track], counters: Counters, topics: tuple[str, ...]) -> bytes:
     summary = {
-        "steps": tally.steps,
-        "sightings_used": tally.sightings_used,
-        "dropped": dict(tally.dropped),
+        "steps": counters.steps,
+        "sightings_used": counters.sightings_used,
+        "dropped": dict(counters.dropped),
         "log_evidence": sum(track.log_evidence for track in tracks),
-        "filter_seconds": tally.filter_seconds,
+        "filter_seconds": counters.filter_seconds,
         "landmarks": len(tracks[-1].landmarks),
         "tracks": len(tracks),
-        "notices": dict(tally.notices),
-        "explanations": tally.explanations,
+        "notices": dict(counters.notices),
+        "explanations": counters.explanations,
         "odom_topic": topics[0],
         "sightings_topics": topics[1:],
     }
     return (json.dumps(summary, indent=2) + "\n").encode()
 
 
-def _print_outcome(out: Path, tracks: list[Track], tally: Tally) -> None:
+def _print_outcome(out: Path, tracks: list[Track], counters: Counters) -> None:
     print(
-        f"{tally.steps} steps used {tally.sightings_used} sightings in "
-        f"{tally.filter_seconds:.2f} s. The map has {len(tracks[-1].landmarks)} landmarks."
+        f"{counters.steps} steps used {counters.sightings_used} sightings in "
+        f"{counters.filter_seconds:.2f} s. The map has {len(tracks[-1].landmarks)} landmarks."
     )
     if len(tracks) > 1:
         print(f"The clock jumped back. The tracks before the last are in {out}/track_*.")

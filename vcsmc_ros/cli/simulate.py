@@ -5,7 +5,8 @@ from typing import Any
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import user_path
-from vcsmc_ros.simulation import DESCRIPTIONS, named_scenario, simulate
+from vcsmc_ros.simulation import DESCRIPTIONS, named_scenario, room, simulate
+from vcsmc_ros.simulation.rooms import ROOMS
 
 _LONGEST = 100_000.0
 
@@ -17,12 +18,14 @@ def add_parser(subparsers: Any) -> None:
         help="write a simulated drive as a bag, with ground truth",
         description="Write a rosbag2 with /odom, /sightings, /tf_static and /ground_truth,\n"
         "and the true map as survey.yaml in its folder.",
-        epilog="scenarios:\n" + "\n".join(f"  {k:14}{text}" for k, text in DESCRIPTIONS.items()),
+        epilog="scenarios:\n" + "\n".join(f"  {k:17}{text}" for k, text in DESCRIPTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--out", metavar="BAG", required=True, type=user_path)
     parser.add_argument("--scenario", default="loop", help="one of those below (default: loop)")
-    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="of the noise, and of a random room (default: 0)"
+    )
     parser.add_argument("--duration", metavar="SECONDS", type=float, help="default: the scenario's")
     parser.add_argument("--storage", choices=("sqlite3", "mcap"), default="sqlite3")
     parser.add_argument("--overwrite", action="store_true", help="replace a bag at that path")
@@ -32,9 +35,11 @@ def add_parser(subparsers: Any) -> None:
 def _simulate(options: argparse.Namespace) -> int:
     from vcsmc_ros.streams.bags.writing import SURVEY, check_bag_target, write_bag
 
-    scenario = named_scenario(options.scenario)
     if options.seed < 0:
         raise InputError(f"The seed is {options.seed}. Give a whole number from 0.")
+    scenario = named_scenario(options.scenario)
+    if options.scenario in ROOMS:
+        scenario = room(options.scenario, options.seed)
     if options.duration and options.duration > _LONGEST:
         raise InputError(f"Cannot simulate {options.duration:g} s. Give at most {_LONGEST:g}.")
     check_bag_target(options.out, overwrite=options.overwrite)

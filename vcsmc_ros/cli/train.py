@@ -27,7 +27,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _train(options: argparse.Namespace) -> int:
     from vcsmc_ros.fitting.default_model import train_default_model
-    from vcsmc_ros.slam.model import is_model_file, save_model
+    from vcsmc_ros.models.model_file import is_model_file, save_model
 
     for name, least in (("seed", 0), ("robots", 1), ("steps", 1)):
         if not least <= getattr(options, name) <= 1_000_000:

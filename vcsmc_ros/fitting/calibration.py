@@ -12,12 +12,14 @@ from itertools import product
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.fitting.coordinates import from_vector, to_vector
+from vcsmc_ros.fitting.coordinates import Priors, from_vector, to_vector
 from vcsmc_ros.fitting.excerpts import STRETCHES, counted_scans, stretch_of_scans
-from vcsmc_ros.fitting.likelihood import evaluate
+from vcsmc_ros.fitting.likelihood import scan_likelihoods
 from vcsmc_ros.fitting.ranks import Ranks
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.robot import TERMS, RobotModel
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Key, Model
+from vcsmc_ros.models.sightings import Source
+from vcsmc_ros.parameters.filter import FilterSettings
 
 _LENGTHS = (0.05, 0.2, 0.5, 1.2, 3.0)
 """Multiples of the scoring step that are tried."""
@@ -33,10 +35,10 @@ _LARGEST_CHANGE = 3.0
 class Calibration:
     """A calibrated model."""
 
-    robot: RobotModel
-    stddevs: dict[str, float]
+    model: Model
+    stddevs: dict[Key, float]
     """Of each free term, relative to its prior's."""
-    conditional_stddevs: dict[str, float]
+    conditional_stddevs: dict[Key, float]
     """The same with every other term held, and with the errors taken as independent."""
     curve: list[float]
     """Log likelihood a sighting, at the start and after each iteration."""
@@ -44,31 +46,32 @@ class Calibration:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrator:
-    """Calibrates the terms in `names` on every rank's logs, all of whose sightings have ids."""
+    """Calibrates the terms in `priors` on every rank's logs, all of whose sightings have ids."""
 
     logs: list[Log]
-    names: list[str]
+    priors: Priors
+    settings: FilterSettings
     ranks: Ranks
     executor: Executor
 
-    def run(
-        self, start: RobotModel, iterations: int, progress: Callable[[float], None]
-    ) -> Calibration:
+    def run(self, start: Model, iterations: int, progress: Callable[[float], None]) -> Calibration:
         """Ascend from `start`."""
         counted = sum(int(np.diff(log.starts)[counted_scans(log)].sum()) for log in self.logs)
         sightings = max(sum(self.ranks.gather(counted)), 1)
-        point = to_vector(start, self.names)
-        candidates = point + _rescalings(self.names)
-        likelihoods = self._likelihoods(start, candidates)
-        best = int(np.argmax(likelihoods - 0.5 * np.sum(candidates**2, axis=1)))
-        point, likelihood = candidates[best], likelihoods[best]
-        curve = [likelihoods[0] / sightings, likelihood / sightings]
+        point = to_vector(start, self.priors)
+        curve = [self._likelihoods(start, point[None])[0] / sightings]
+        for source in dict.fromkeys(key.source for key in self.priors if key.name == "lag"):
+            candidates = point + _rescalings(self.priors, source)
+            likelihoods = self._likelihoods(start, candidates)
+            best = int(np.argmax(likelihoods - 0.5 * np.sum(candidates**2, axis=1)))
+            point, likelihood = candidates[best], likelihoods[best]
+        curve.append(likelihood / sightings)
         widths = np.full(len(point), _DIFFERENCES[1])
         for iteration in range(iterations):
             gradient, whole, information, scatter = self._scores(start, point, widths)
             precision = information + np.eye(len(point))
             widths = np.clip(np.diag(precision) ** -0.5, *_DIFFERENCES)
-            candidates = point + _steps(precision, gradient - point, whole - point, self.names)
+            candidates = point + _steps(precision, gradient - point, whole - point, self.priors)
             likelihoods = self._likelihoods(start, candidates)
             gains = likelihoods - likelihood - 0.5 * (np.sum(candidates**2, axis=1) - point @ point)
             best = int(np.argmax(gains))
@@ -79,32 +82,32 @@ class Calibrator:
             if gains[best] < _CONVERGED:
                 break
         return Calibration(
-            robot=from_vector(start, self.names, point),
-            stddevs=dict(zip(self.names, _stddevs(precision, scatter).tolist(), strict=True)),
-            conditional_stddevs=dict(zip(self.names, np.diag(precision) ** -0.5, strict=True)),
+            model=from_vector(start, self.priors, point),
+            stddevs=dict(zip(self.priors, _stddevs(precision, scatter).tolist(), strict=True)),
+            conditional_stddevs=dict(zip(self.priors, np.diag(precision) ** -0.5, strict=True)),
             curve=[float(value) for value in curve],
         )
 
-    def _per_scan(self, robot: RobotModel, points: Floats) -> list[Floats]:
+    def _per_scan(self, model: Model, points: Floats) -> list[Floats]:
         """Return, for each log, (points, training scans) of log likelihoods."""
 
         def one(log: Log, point: Floats) -> Floats:
-            steps = evaluate(log, from_vector(robot, self.names, point)).steps
-            return np.array(steps["log_likelihood"][counted_scans(log)])
+            trial = from_vector(model, self.priors, point)
+            return scan_likelihoods(log, trial, self.settings, online=False)[counted_scans(log)]
 
         jobs = [[self.executor.submit(one, log, point) for point in points] for log in self.logs]
         return [np.array([job.result() for job in row]) for row in jobs]
 
-    def _likelihoods(self, robot: RobotModel, points: Floats) -> Floats:
-        own = sum((v.sum(axis=1) for v in self._per_scan(robot, points)), np.zeros(len(points)))
+    def _likelihoods(self, model: Model, points: Floats) -> Floats:
+        own = sum((v.sum(axis=1) for v in self._per_scan(model, points)), np.zeros(len(points)))
         return np.array(np.sum(self.ranks.gather(own), axis=0))
 
-    def _scores(self, robot: RobotModel, point: Floats, widths: Floats) -> tuple[Floats, ...]:
+    def _scores(self, model: Model, point: Floats, widths: Floats) -> tuple[Floats, ...]:
         """Return the gradient without and with jumps, the information, and the scores' scatter."""
         size = len(point)
         points = np.concatenate([point + np.diag(widths), point - np.diag(widths)])
         (gradient, whole), (information, scatter) = np.zeros((2, size)), np.zeros((2, size, size))
-        for log, values in zip(self.logs, self._per_scan(robot, points), strict=True):
+        for log, values in zip(self.logs, self._per_scan(model, points), strict=True):
             changes = (values[:size] - values[size:]).T
             whole += changes.sum(axis=0) / (2 * widths)
             scores = np.clip(changes, -_LARGEST_CHANGE, _LARGEST_CHANGE) / (2 * widths)
@@ -117,19 +120,22 @@ class Calibrator:
         return tuple(np.sum(part, axis=0) for part in zip(*parts, strict=True))
 
 
-def _rescalings(names: list[str]) -> Floats:
-    """Return coarse moves of the range and the bearing noise, the null move first.
+def _rescalings(priors: Priors, source: Source) -> Floats:
+    """Return coarse moves of one sensor's range noise and bearing noise.
 
     Scoring gains about one nat a scan at most, and a wrong sensor noise can cost tens.
     """
-    groups = [[name.startswith(f"{kind}_noise") for name in names] for kind in ("range", "bearing")]
+    groups = [
+        [key.source == source and key.name.startswith(noise) for key in priors]
+        for noise in ("range_noise", "bearing_noise")
+    ]
     moves = np.array(list(product((0.0, -1.4, -0.9, -0.45, 0.7, 1.4), repeat=2)))
-    return moves @ np.array(groups, float)
+    return np.unique(moves @ np.array(groups, float), axis=0)
 
 
-def _steps(precision: Floats, gradient: Floats, whole: Floats, names: list[str]) -> Floats:
+def _steps(precision: Floats, gradient: Floats, whole: Floats, priors: Priors) -> Floats:
     """Return steps to try. Far from the peak, offsets and noise levels need different lengths."""
-    offsets = np.array([TERMS[name].scale == "linear" for name in names])
+    offsets = np.array([term.scale == "linear" for term in priors.values()])
     step = np.linalg.solve(precision * (offsets[:, None] == offsets), gradient)
     apart = [step * np.where(offsets, a, b) for a, b in product(_LENGTHS[2:], repeat=2)]
     joint = [np.outer(_LENGTHS, np.linalg.solve(precision, slope)) for slope in (gradient, whole)]

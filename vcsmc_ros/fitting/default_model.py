@@ -8,15 +8,16 @@ import numpy as np
 from vcsmc_ros.fitting.excerpts import counted_scans
 from vcsmc_ros.fitting.proposal_fit import Schedule, exponent_choices, train_proposal
 from vcsmc_ros.fitting.ranks import current
-from vcsmc_ros.fitting.windows import collect_windows
+from vcsmc_ros.fitting.situations import collect_situations
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.network import Network, untrained_network
+from vcsmc_ros.models.sightings import ID
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import random_setup, simulate
-from vcsmc_ros.slam.log import ID, Log
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.network import Network, untrained_network
 from vcsmc_ros.slam.replay import replay
 
-_WINDOWS_A_ROBOT = 60
+_SITUATIONS_A_ROBOT = 400
 _DURATION = 90.0
 
 
@@ -28,16 +29,17 @@ def train_default_model(
     Half the robots are filtered with their true model and half with the priors, as users' are
     after and before a fit.
     """
-    settings, drives, windows = FilterSettings(seed=seed), [], []
+    settings, drives, situations = FilterSettings(seed=seed), [], []
     for index in range(robots):
         progress("simulating", 0.1 * index / robots)
         scenario, robot = random_setup(seed * robots + index)
         log = simulate(scenario, robot, seed=seed * robots + index, duration=_DURATION).log
-        model = Model(robot=robot) if index % 2 else Model()
+        model = Model.of(robot) if index % 2 else Model()
         drives.append((log, model))
-        windows += collect_windows(log, model, settings, counted_scans(log), _WINDOWS_A_ROBOT)
+        allowed = counted_scans(log)
+        situations.append(collect_situations(log, model, settings, allowed, _SITUATIONS_A_ROBOT))
     network, _ = train_proposal(
-        windows,
+        situations,
         untrained_network(seed),
         Schedule(warm_steps=30 * steps, warm_rate=0.02, bound_steps=steps),
         seed=seed,

@@ -9,9 +9,9 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.fitting.excerpts import counted_scans, held_out
 from vcsmc_ros.fitting.ranks import Ranks
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.replay import replay
 
 TRAINING, HELD_OUT = 0, 1

@@ -1,13 +1,12 @@
 """Choosing the parts of the logs to fit on, and the stretches of them to hold out."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vcsmc_ros.fitting.ranks import Ranks
-from vcsmc_ros.slam.log import BEARING, ID, RANGE, Log
+from vcsmc_ros.models.log import Log
 
 BUDGET = 40_000
 """Most sightings that one process fits on. The terms are well determined long before."""
@@ -19,22 +18,6 @@ _STANDING = 0.004
 """Metres or radians a second."""
 _MARGIN = 3.0
 """Seconds of odometry kept around an excerpt's scans, for any lag."""
-
-
-class Kinds(NamedTuple):
-    """Which kinds of sighting occur."""
-
-    ranges: bool
-    bearings: bool
-    labelled: bool
-    unlabelled: bool
-
-
-def kinds_of(logs: list[Log], ranks: Ranks) -> Kinds:
-    """Return what occurs in any rank's logs."""
-    rows = np.concatenate([np.empty((0, 5)), *(log.sightings for log in logs)])
-    tests = [*np.isfinite(rows[:, [RANGE, BEARING]]).T, rows[:, ID] >= 0, rows[:, ID] < 0]
-    return Kinds(*np.any(ranks.gather([test.any() for test in tests]), axis=0).tolist())
 
 
 def choose_excerpts(logs: list[Log]) -> list[Log]:
@@ -63,13 +46,8 @@ def cut(log: Log, first: int, last: int) -> Log:
     """Return the scans from `first` up to `last`, with their odometry."""
     span = [log.stamps[first] - _MARGIN, log.stamps[last - 1] + _MARGIN]
     begin, end = np.searchsorted(log.odometry[:, 0], span)
-    return Log(
-        odometry=log.odometry[max(begin - 1, 0) : end + 1],
-        stamps=log.stamps[first:last],
-        starts=log.starts[first : last + 1] - log.starts[first],
-        sightings=log.sightings[log.starts[first] : log.starts[last]],
-        sensor_poses=log.sensor_poses[first:last],
-    )
+    odometry = log.odometry[max(begin - 1, 0) : end + 1]
+    return replace(log.keeping_scans(first, last), odometry=odometry)
 
 
 def stretch_of_scans(log: Log) -> NDArray[np.int64]:

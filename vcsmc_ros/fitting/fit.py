@@ -11,21 +11,24 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.fitting.coordinates import coordinate_of, value_of
 from vcsmc_ros.fitting.evidence import HELD_OUT, Judge
-from vcsmc_ros.fitting.excerpts import STRETCHES, choose_excerpts, counted_scans, held_out, kinds_of
+from vcsmc_ros.fitting.excerpts import STRETCHES, choose_excerpts, counted_scans, held_out
 from vcsmc_ros.fitting.proposal_fit import Schedule, fit_exponent, train_proposal
 from vcsmc_ros.fitting.ranks import Ranks, current
 from vcsmc_ros.fitting.result import FitResult, Outcome, TermEstimate
 from vcsmc_ros.fitting.robot_fit import RobotFit, fit_robot
-from vcsmc_ros.fitting.windows import collect_windows
+from vcsmc_ros.fitting.sensors import contents_of
+from vcsmc_ros.fitting.situations import collect_situations
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.robot import MOTION_TERMS
+from vcsmc_ros.models.sightings import BEARING, RANGE
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import batch_of_log, with_history
-from vcsmc_ros.slam.filter import Filter, compile_filter
-from vcsmc_ros.slam.log import BEARING, RANGE, Log
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.robot import TERMS, RobotModel
+from vcsmc_ros.slam.batches import with_history
+from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.warm_up import compile_filter
 
 _FEWEST_SIGHTINGS = 50
-_WINDOWS = 400
+_SITUATIONS = 4000
 _SCANS_A_STEP, _MOST_STEPS = 50, 32
 """A short log supports only a few gradient steps before the network learns it by heart."""
 _SEEDS = 3
@@ -75,7 +78,7 @@ def fit(
         model=model if accepted else start,
         accepted=accepted,
         verdict=verdict,
-        terms=_estimates(start.robot, calibrated),
+        terms=_estimates(start, calibrated),
         calibration_curve=calibrated.curve,
         proposal_curve=curve,
         before=outcomes[0],
@@ -111,20 +114,18 @@ def _require_data(logs: list[Log], ranks: Ranks) -> None:
 def _fit_proposal(
     judge: Judge, model: Model, progress: Callable[[float], None]
 ) -> tuple[Model, list[float]]:
-    """Train on windows, and keep the result only if the whole filter is the better for it."""
+    """Train on single steps, and keep the result only if the whole filter is the better for it."""
     logs, ranks = judge.logs, judge.ranks
-    if kinds_of(logs, ranks).unlabelled:
+    if any(own.unlabelled for own in contents_of(model, logs, ranks).values()):
         model = fit_exponent(judge, model)
-    share = max(_WINDOWS // max(len(logs), 1), 1)
-    windows = [
-        window
-        for log in logs
-        for window in collect_windows(log, model, judge.settings, counted_scans(log), share)
+    share = max(_SITUATIONS // max(len(logs), 1), 1)
+    situations = [
+        collect_situations(log, model, judge.settings, counted_scans(log), share) for log in logs
     ]
     scans = sum(ranks.gather(sum(len(log.stamps) for log in logs)))
     steps = min(scans // _SCANS_A_STEP + 4, _MOST_STEPS)
     network, curve = train_proposal(
-        windows,
+        situations,
         model.network,
         Schedule(warm_steps=10 * steps, warm_rate=0.003, bound_steps=steps),
         seed=judge.settings.seed,
@@ -145,7 +146,7 @@ def _verdict(before: Floats, after: Floats) -> tuple[bool, str]:
 
 def _outcome(log: Log, model: Model, evidence: Floats, settings: FilterSettings) -> Outcome:
     estimator = Filter(model, settings)
-    batch = with_history(batch_of_log(log, model.robot.lag), settings.num_particles)
+    batch = with_history(estimator.lay_out(log), settings.num_particles)
     estimator.run(batch)
     measured = log.sightings[:, [RANGE, BEARING]]
     residuals = np.column_stack([measured, np.where(np.isfinite(measured), batch.errors, np.nan)])
@@ -157,17 +158,18 @@ def _outcome(log: Log, model: Model, evidence: Floats, settings: FilterSettings)
     )
 
 
-def _estimates(start: RobotModel, calibrated: RobotFit) -> list[TermEstimate]:
+def _estimates(start: Model, calibrated: RobotFit) -> list[TermEstimate]:
     estimates = []
-    for name in TERMS:
-        value, relative = getattr(calibrated.model.robot, name), calibrated.stddevs.get(name)
-        centre, spread = coordinate_of(name, value), relative or 0.0
+    for key, term in calibrated.priors.items():
+        value, relative = calibrated.model.term(key), calibrated.stddevs.get(key)
+        centre, spread = coordinate_of(term, value), relative or 0.0
         estimates.append(
             TermEstimate(
-                name=name,
-                before=getattr(start, name),
+                name=key.name,
+                owner="Odometry" if key.name in MOTION_TERMS else f"Sightings from {key.source}",
+                before=start.term(key._replace(source=start.entry_for(key.source))),
                 after=value,
-                stddev=0.5 * (value_of(name, centre + spread) - value_of(name, centre - spread)),
+                stddev=0.5 * (value_of(term, centre + spread) - value_of(term, centre - spread)),
                 determined=0.0 if relative is None else 1.0 - relative,
                 fixed=relative is None,
             )

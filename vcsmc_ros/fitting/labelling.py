@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Key, Model
+from vcsmc_ros.models.sightings import ID, Source
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import batch_of_log, with_history
-from vcsmc_ros.slam.kernel.layout import FIRST_TERM, LAG, Batch
-from vcsmc_ros.slam.kernel.tracks import MATURE
-from vcsmc_ros.slam.log import ID, Log
-from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.batches import Batch, with_history
+from vcsmc_ros.slam.mapping.tracks import MATURE
 from vcsmc_ros.slam.state import State
 
 _ATTEMPTS = 2
@@ -28,13 +28,14 @@ class Labelled:
 
     log: Log
     log_evidence: float
-    corrections: Floats
-    """The filter's last estimate of the error in each of `ONLINE_TERMS`."""
-    strays: int
-    """Sightings that matched no lasting landmark, or started one. Clutter is left out of `log`."""
-    hits: float
-    chances: float
-    """Times that a mature landmark was in view, of which `hits` were sightings."""
+    corrections: dict[Key, float]
+    """The filter's last estimate of the error in each online term."""
+    counts: list[tuple[Source, Floats]]
+    """For each source, the sensor that serves it and four counts.
+
+    They are its sightings that started a landmark or matched no lasting one, which are left out of
+    `log` if they had no id; its scans; its sightings of mature landmarks; and the chances of those.
+    """
 
 
 def label(
@@ -53,24 +54,28 @@ def label(
 
 def _one_pass(log: Log, model: Model, settings: FilterSettings) -> Labelled:
     state = State(model, settings)
-    batch = with_history(batch_of_log(log, model.robot.lag), settings.num_particles)
+    batch = with_history(state.lay_out(log), settings.num_particles)
     state.run_all(batch)
     scans = np.repeat(np.arange(len(log.stamps)), np.diff(log.starts))
-    sources = batch.sources[np.arange(len(scans)), _lineage(batch, state.common["best"])[scans]]
+    lineage = _lineage(batch, state.population["best"])
+    serials = batch.landmarks[np.arange(len(scans)), lineage[scans]].astype(np.int64)
     sightings = log.sightings.copy()
-    sightings[:, ID] = _labels(log.sightings[:, ID].astype(np.int64), sources.astype(np.int64))
-    kept = sightings[:, ID] >= 0
-    starts = np.concatenate([[0], np.cumsum(kept)])[log.starts]
-    hits, chances = state.common["cell_hits"], state.common["cell_chances"]
-    corrections = state.common["calibration"].copy()
-    corrections[LAG] -= model.robot.response_time
+    sightings[:, ID] = _labels(log.sightings[:, ID].astype(np.int64), serials)
+    kept, counts = sightings[:, ID] >= 0, []
+    for index, source in enumerate(log.sources):
+        own = log.source_of_scans() == index
+        if (rows := own[scans]).any():
+            coverage = state.sensors[batch.steps["sensor"][own][0]]["coverage"]
+            unmatched = np.count_nonzero(rows & (~kept | (serials == 0)))
+            unmatched += len(np.unique(sightings[rows & kept, ID]))
+            hits, chances = coverage["hits"], coverage["chances"]
+            values = np.array([unmatched, own.sum(), hits.sum(), chances[hits >= 1].sum()])
+            counts.append((model.entry_for(source), values))
     return Labelled(
-        log=replace(log, sightings=sightings[kept], starts=starts),
-        log_evidence=float(state.common["log_evidence"]),
-        corrections=corrections[FIRST_TERM:],
-        strays=int(np.count_nonzero(~kept | (sources == 0))) + len(np.unique(sightings[kept, ID])),
-        hits=float(hits.sum()),
-        chances=float(chances[hits >= 1].sum()),
+        log=replace(log, sightings=sightings).keeping_sightings(kept),
+        log_evidence=float(state.estimate["log_evidence"]),
+        corrections=state.corrections(),
+        counts=counts,
     )
 
 
@@ -81,9 +86,9 @@ def _lineage(batch: Batch, last: int) -> Ints:
     return lineage
 
 
-def _labels(given: Ints, sources: Ints) -> Ints:
-    """Name each lasting source: by the id that it was sighted with, or else by a new one."""
-    serials, which, counts = np.unique(sources, return_inverse=True, return_counts=True)
+def _labels(given: Ints, matched: Ints) -> Ints:
+    """Name each lasting landmark: by the id that it was sighted with, or else by a new one."""
+    serials, which, counts = np.unique(matched, return_inverse=True, return_counts=True)
     names = max(given.max(), 0) + 1 + np.arange(len(serials))
     names[counts < MATURE] = -1
     names[which[given >= 0]] = given[given >= 0]

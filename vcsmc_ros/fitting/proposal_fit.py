@@ -3,26 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import count
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from vcsmc_ros.fitting.bound import bound, draw_noise
 from vcsmc_ros.fitting.evidence import Judge
-from vcsmc_ros.fitting.proposal import Proposal
+from vcsmc_ros.fitting.proposal import Proposal, Steps
 from vcsmc_ros.fitting.ranks import Ranks
-from vcsmc_ros.fitting.warm_start import likelihood_objective
-from vcsmc_ros.fitting.windows import STEPS, Window, Windows, stack
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.network import Network, untrained_network
+from vcsmc_ros.fitting.situations import Situations
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.network import Network, untrained_network
 from vcsmc_ros.variational.training import TrainingOptions, maximise
 
 _PARTICLES = 8
 """Few, since the gradient's signal falls as they grow (Rainforth et al. 2018)."""
-_BATCH = 32
-_CURVE_EVERY = 2
-"""The guided proposal is run on the same noise only for the curve, and only this often."""
+_WARM_BATCH, _BOUND_BATCH = 1024, 256
 _BOUND_RATE = 0.002
 _EXPONENTS = (0.6, 0.8, 1.0)
 
@@ -47,7 +43,7 @@ def fit_exponent(judge: Judge, model: Model) -> Model:
 
 
 def train_proposal(
-    windows: list[Window],
+    situations: list[Situations],
     start: Network,
     schedule: Schedule,
     *,
@@ -57,12 +53,28 @@ def train_proposal(
 ) -> tuple[Network, list[float]]:
     """Return the trained network, and the curve of its bound's gain a step over the guided one.
 
-    Each rank draws batches from its own windows, and the gradients are averaged.
+    Each rank draws batches from its own situations, and the gradients are averaged.
     """
-    contributing = sum(ranks.gather(bool(windows)))
+    pool = Situations(*map(np.concatenate, zip(*situations, strict=True))) if situations else None
+    size = len(pool.features) if pool else 0
+    contributing = sum(ranks.gather(size > 0))
     if not contributing:
         return start, []
-    proposal, generator = Proposal(start), torch.Generator().manual_seed(seed * 4096 + ranks.rank)
+    proposal, guided = Proposal(start), Proposal(untrained_network())
+
+    def batch(count: int) -> Steps:
+        chosen = torch.randint(size, (count,)).numpy()
+        return Steps(Situations(*(part[chosen] for part in pool or ())))
+
+    def warm() -> Tensor:
+        return proposal.log_likelihood(batch(_WARM_BATCH))
+
+    def gain() -> Tensor:
+        steps, branch = batch(_BOUND_BATCH), torch.rand(_BOUND_BATCH, _PARTICLES).double()
+        normal = torch.randn(_BOUND_BATCH, _PARTICLES, 3).double()
+        with torch.no_grad():
+            baseline = guided.bound(steps, normal, branch)
+        return proposal.bound(steps, normal, branch) - baseline
 
     def climb(objective: Callable[[], Tensor], steps: int, rate: float, half: int) -> list[float]:
         options = TrainingOptions(
@@ -74,7 +86,7 @@ def train_proposal(
             tolerance=-math.inf,
         )
         return maximise(
-            objective,
+            objective if size else lambda: torch.zeros((), dtype=torch.float64),
             [proposal.copula],
             [proposal.hidden, proposal.marginals],
             options,
@@ -82,33 +94,8 @@ def train_proposal(
             average=lambda values: ranks.total(values) / contributing,
         ).bounds
 
-    warm: Callable[[], Tensor] = _nothing
-    gain = warm
-    if windows:
-        pool = stack(windows)
-        warm = likelihood_objective(proposal, pool, generator)
-        gain = _gain_objective(proposal, pool, generator)
-    climb(warm, schedule.warm_steps, schedule.warm_rate, 0)
-    curve = climb(gain, schedule.bound_steps, _BOUND_RATE, 1)[::_CURVE_EVERY]
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed * 4096 + ranks.rank)
+        climb(warm, schedule.warm_steps, schedule.warm_rate, 0)
+        curve = climb(gain, schedule.bound_steps, _BOUND_RATE, 1)
     return replace(proposal.weights(), exponent=start.exponent), list(filter(math.isfinite, curve))
-
-
-def _nothing() -> Tensor:
-    return torch.zeros((), dtype=torch.float64)
-
-
-def _gain_objective(
-    proposal: Proposal, pool: Windows, generator: torch.Generator
-) -> Callable[[], Tensor]:
-    guided, calls = Proposal(untrained_network()), count()
-
-    def gain() -> Tensor:
-        batch = pool.select(torch.randint(len(pool), (_BATCH,), generator=generator))
-        noise = draw_noise(batch, _PARTICLES, generator)
-        baseline = learned = bound(proposal.draw, batch, noise)
-        if next(calls) % _CURVE_EVERY == 0:
-            with torch.no_grad():
-                baseline = bound(guided.draw, batch, noise)
-        return (learned - baseline.detach()).mean() / STEPS
-
-    return gain

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.model import Model
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
 class TermEstimate:
-    """One calibrated term. Its unit and meaning are in `vcsmc_ros.slam.robot.TERMS`."""
+    """One calibrated term. Its unit and meaning are in `vcsmc_ros.models.robot.TERMS`."""
 
     name: str
+    owner: str
+    """The odometry, or one of the sensors."""
     before: float
     after: float
     stddev: float

@@ -16,8 +16,8 @@ from rclpy.executors import SingleThreadedExecutor
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import check_writable, user_path, write_atomically
-from vcsmc_ros.nodes.audience import Audience
 from vcsmc_ros.nodes.child import program, ros_arguments, running
+from vcsmc_ros.nodes.listener import Listener
 from vcsmc_ros.nodes.process import keep_to_this_machine, ros_context
 from vcsmc_ros.nodes.scenario_map import scenario_map
 from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
@@ -74,14 +74,14 @@ def _run(options: argparse.Namespace, stop: Stop) -> None:
     with ExitStack() as stack:
         stack.enter_context(ros_context([]))
         print(f"To listen in, set ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}.", flush=True)
-        audience, executor = Audience(), SingleThreadedExecutor()
-        stack.callback(audience.destroy_node)
-        executor.add_node(audience)
+        listener, executor = Listener(), SingleThreadedExecutor()
+        stack.callback(listener.destroy_node)
+        executor.add_node(listener)
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="vcsmc_demo_"))
         map_file = "" if options.bag else scenario_map(options.scenario, scratch)
         source = stack.enter_context(running(_source_command(options)))
-        # The source sets off once the filter listens, and by then must have found the audience.
-        while not stop.requested and source.poll() is None and not audience.hears_source():
+        # The source sets off once the filter listens, and by then must have found the listener.
+        while not stop.requested and source.poll() is None and not listener.hears_source():
             executor.spin_once(POLL_SECONDS)
         parameters = ros_arguments(use_sim_time="true", map_file=map_file, input_timeout=30)
         estimator = stack.enter_context(running([program("vcsmc_filter"), *parameters]))
@@ -92,11 +92,11 @@ def _run(options: argparse.Namespace, stop: Stop) -> None:
         if not stop.requested and (source.poll() or estimator.poll()):
             raise InputError("A node failed. Its message is above.")
         source.terminate()
-        _hear_out(audience, executor)
-        if audience.counts["particles"]:
-            saved = _save_map(audience, executor, options.out / "map.yaml")
+        _hear_out(listener, executor)
+        if listener.counts["particles"]:
+            saved = _save_map(listener, executor, options.out / "map.yaml")
             estimator.terminate()
-            _summarise(audience, options, saved, in_true_frame=bool(map_file))
+            _summarise(listener, options, saved, in_true_frame=bool(map_file))
         elif not stop.requested:
             raise InputError("The filter published nothing. Its warnings above say why.")
 
@@ -120,16 +120,16 @@ def _rviz_command() -> list[str]:
     return [rviz, "-d", configuration, *ros_arguments(use_sim_time="true")]
 
 
-def _hear_out(audience: Audience, executor: SingleThreadedExecutor) -> None:
-    poses, since = audience.counts["pose"], time.monotonic()
+def _hear_out(listener: Listener, executor: SingleThreadedExecutor) -> None:
+    poses, since = listener.counts["pose"], time.monotonic()
     while time.monotonic() - since < _QUIET_SECONDS:
         executor.spin_once(POLL_SECONDS)
-        if audience.counts["pose"] != poses:
-            poses, since = audience.counts["pose"], time.monotonic()
+        if listener.counts["pose"] != poses:
+            poses, since = listener.counts["pose"], time.monotonic()
 
 
-def _save_map(audience: Audience, executor: SingleThreadedExecutor, path: Path) -> str:
-    client = audience.create_client(SaveMap, "vcsmc_filter/save_map")
+def _save_map(listener: Listener, executor: SingleThreadedExecutor, path: Path) -> str:
+    client = listener.create_client(SaveMap, "vcsmc_filter/save_map")
     client.wait_for_service(_SAVE_SECONDS)
     future = client.call_async(SaveMap.Request(path=str(path.absolute())))
     executor.spin_until_future_complete(future, _SAVE_SECONDS)
@@ -137,20 +137,20 @@ def _save_map(audience: Audience, executor: SingleThreadedExecutor, path: Path) 
 
 
 def _summarise(
-    audience: Audience, options: argparse.Namespace, saved: str, *, in_true_frame: bool
+    listener: Listener, options: argparse.Namespace, saved: str, *, in_true_frame: bool
 ) -> None:
     title = Path(options.bag).name if options.bag else f"Simulator, {options.scenario}"
     true_landmarks = np.empty((0, 2)) if options.bag else named_scenario(options.scenario).landmarks
-    values = audience.diagnostic_values()
-    counts = ", ".join(f"{count} {topic}" for topic, count in sorted(audience.counts.items()))
+    values = listener.diagnostic_values()
+    counts = ", ".join(f"{count} {topic}" for topic, count in sorted(listener.counts.items()))
     dropped = ", ".join(f"{key} {value}" for key, value in values.items() if "dropped" in key)
     print(f"\n{title}\n  Received: {counts}")
     print(f"  Filtered: {values.get('sightings_used')} sightings; {dropped or 'none dropped'}")
-    if errors := audience.errors(in_true_frame=in_true_frame):
+    if errors := listener.errors(in_true_frame=in_true_frame):
         result = "filter {:.3f} m, odometry alone {:.3f} m".format(*errors)
         print(f"  Position error (RMS, not aligned): {result}")
         title += f". Position error: {result}"
     picture = options.out / "demo.png"
-    scene = audience.scene(title, true_landmarks, in_true_frame=in_true_frame)
+    scene = listener.scene(title, true_landmarks, in_true_frame=in_true_frame)
     write_atomically(picture, demo_picture(scene))
     print(f"  {saved}\n  Picture: {picture.absolute()}")

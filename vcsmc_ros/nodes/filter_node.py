@@ -12,6 +12,8 @@ from std_srvs.srv import Trigger
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import user_path
+from vcsmc_ros.maps.map_file import is_map_file, load_map, save_map
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.nodes.arguments import NodeArguments
 from vcsmc_ros.nodes.declaring import current_values, declare
 from vcsmc_ros.nodes.inputs import check_topics
@@ -25,8 +27,6 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.nodes import NodeSettings
 from vcsmc_ros.parameters.settings import settings_from
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.map_file import is_map_file, load_map, save_map
-from vcsmc_ros.slam.model import load_model
 from vcsmc_ros.srv import LoadModel, SaveMap
 from vcsmc_ros.streams.pipeline import Pipeline
 
@@ -105,8 +105,7 @@ class FilterNode(LifecycleNode):
         streams = settings.streams
         model = load_model(streams.model)
         prior_map = load_map(streams.map_file) if streams.map_file else None
-        self.get_logger().info("Loading the filter. The first start compiles it, for a minute.")
-        if self._stop.await_call(warm_up):
+        if self._stop.await_call(partial(warm_up, self.get_logger().warning)):
             self._pipeline = Pipeline(settings, model, prior_map)
 
     def _activate(self) -> None:

@@ -14,9 +14,9 @@ import yaml
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import user_path, write_atomically
+from vcsmc_ros.models.model_file import is_model_file
 from vcsmc_ros.nodes.child import start_child
 from vcsmc_ros.reports.page import is_page
-from vcsmc_ros.slam.model import is_model_file
 
 
 def output_path(directory: str, requested: str) -> Path:

@@ -15,11 +15,11 @@ from std_srvs.srv import Trigger
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.msg import FitStatus
 from vcsmc_ros.nodes.arguments import NodeArguments
-from vcsmc_ros.nodes.chores import steady_timer
 from vcsmc_ros.nodes.declaring import declare
 from vcsmc_ros.nodes.fit_job import FitJob, bag_paths, output_path
 from vcsmc_ros.nodes.messages import LATCHED
 from vcsmc_ros.nodes.process import resolved_name
+from vcsmc_ros.nodes.scheduler import steady_timer
 from vcsmc_ros.nodes.services import offer
 from vcsmc_ros.nodes.stopping import Stop
 from vcsmc_ros.parameters.catalogue import build, parameters_of

@@ -28,7 +28,9 @@ class Health:
         self._publisher = plain_publisher(node, DiagnosticArray, "/diagnostics", 10)
         self._started = self._reported = time.monotonic()
         self._received: dict[str, int] = {}
-        self._grew = {reason: (count, -math.inf) for reason, count, _ in pipeline.tally.findings()}
+        self._grew = {
+            reason: (count, -math.inf) for reason, count, _ in pipeline.counters.findings()
+        }
         """For each reason, its count and when that last grew."""
         self._warned: dict[str, float] = {}
         self._latencies: list[float] = []
@@ -94,7 +96,7 @@ class Health:
             )
 
     def _new_findings(self, now: float) -> Iterator[tuple[str, str]]:
-        for reason, count, explanation in self._pipeline.tally.findings():
+        for reason, count, explanation in self._pipeline.counters.findings():
             if count > self._grew.get(reason, (0, 0.0))[0]:
                 self._grew[reason] = (count, now)
             if now - self._grew[reason][1] < _LINGER_SECONDS:
@@ -115,7 +117,7 @@ class Health:
         )
 
     def _values(self, now: float) -> Iterator[tuple[str, str]]:
-        pipeline, tally = self._pipeline, self._pipeline.tally
+        pipeline, counters = self._pipeline, self._pipeline.counters
         for source in self._inputs.sources:
             count = source.received - self._received.get(source.name, 0)
             yield f"rate_hz {source.name}", f"{count / max(now - self._reported, 1e-3):.1f}"
@@ -125,11 +127,11 @@ class Health:
         yield "particles_in_use", str(pipeline.filter.particles_in_use)
         yield "effective_sample_size", f"{pipeline.filter.effective_sample_size:.1f}"
         yield "log_evidence", f"{pipeline.filter.log_evidence:.2f}"
-        yield "steps", str(tally.steps)
-        yield "sightings_used", str(tally.sightings_used)
+        yield "steps", str(counters.steps)
+        yield "sightings_used", str(counters.sightings_used)
         yield "queued_scans", str(pipeline.queued)
         yield "model", self._node.get_parameter("model").value or "default"
-        for reason, count in sorted(tally.dropped.items()):
+        for reason, count in sorted(counters.dropped.items()):
             yield f"dropped {reason}", str(count)
-        for reason, count in sorted(tally.notices.items()):
+        for reason, count in sorted(counters.notices.items()):
             yield f"noticed {reason}", str(count)

@@ -47,7 +47,7 @@ class Inputs:
             self._listen_for_mounts("/tf_static", latched=kind) for kind in (True, False)
         ]
         self._reads_tf = False
-        self.odometry = Source(node, settings.odom_topic, self._odometry_handler, pipeline.tally)
+        self.odometry = Source(node, settings.odom_topic, self._odometry_handler, pipeline.counters)
         self.odometry.follow(adapters.ODOMETRY_TYPE)
         self.sightings: dict[str, Source] = {}
         namespace = node.get_namespace().rstrip("/")
@@ -91,7 +91,7 @@ class Inputs:
         name = self._node.resolve_topic_name(topic)
         if name not in self.sightings:
             handler_for = partial(self._sightings_handler, name)
-            self.sightings[name] = Source(self._node, topic, handler_for, self._pipeline.tally)
+            self.sightings[name] = Source(self._node, topic, handler_for, self._pipeline.counters)
             self.sightings[name].follow(expected_type)
 
     def _listen_for_mounts(self, topic: str, *, latched: bool) -> Subscription:
@@ -99,7 +99,7 @@ class Inputs:
         return subscribe(self._node, TFMessage, topic, handler, reliable=latched, latched=latched)
 
     def _handler(self, topic: str, type_name: str, convert: Converter) -> Handler:
-        return unpacking(topic, type_name, convert, self._on_events, self._pipeline.tally)
+        return unpacking(topic, type_name, convert, self._on_events, self._pipeline.counters)
 
     def _odometry_handler(self, type_name: str) -> Handler:
         if type_name != adapters.ODOMETRY_TYPE:

@@ -9,10 +9,10 @@ from rclpy.node import Node
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes import cdr
-from vcsmc_ros.nodes.chores import Chores
 from vcsmc_ros.nodes.health import Health
 from vcsmc_ros.nodes.inputs import Inputs
 from vcsmc_ros.nodes.outputs import Outputs
+from vcsmc_ros.nodes.scheduler import Scheduler
 from vcsmc_ros.nodes.source import Handler, Source, unpacking
 from vcsmc_ros.parameters.nodes import NodeSettings
 from vcsmc_ros.parameters.streams import StreamSettings
@@ -37,20 +37,26 @@ class LiveFilter:
         self._arrivals: dict[float, tuple[int, float]] = {}
         """By a scan's stamp in seconds: its exact stamp, which a float rounds, and when it came."""
         self._outputs = Outputs(node, pipeline, settings, self._frame)
-        self._initial_pose = Source(node, "initialpose", self._pose_handler, pipeline.tally)
+        self._initial_pose = Source(node, "initialpose", self._pose_handler, pipeline.counters)
         self._initial_pose.follow(_POSE_TYPE)
         self._inputs = Inputs(node, pipeline, streams, self._feed, self._note_arrival)
         self._health = Health(node, pipeline, self._inputs, settings.input_timeout)
-        self._chores = Chores(node, 1 / max(settings.publish_rate, settings.display_rate))
-        self._chores.every(1 / settings.publish_rate, self._outputs.keep_fresh)
-        self._chores.every(1 / settings.display_rate, self._outputs.display)
-        self._chores.every(_FOLLOW_SECONDS, self._inputs.follow)
-        self._chores.every(_FOLLOW_SECONDS, self._initial_pose.follow)
-        self._chores.every(_REPORT_SECONDS, self._health.report)
+        self._scheduler = Scheduler(node, 1 / max(settings.publish_rate, settings.display_rate))
+        self._scheduler.every(1 / settings.publish_rate, self._outputs.keep_fresh)
+        self._scheduler.every(1 / settings.display_rate, self._outputs.display)
+        self._scheduler.every(_FOLLOW_SECONDS, self._inputs.follow)
+        self._scheduler.every(_FOLLOW_SECONDS, self._initial_pose.follow)
+        self._scheduler.every(_REPORT_SECONDS, self._health.report)
 
     def close(self) -> None:
         """Withdraw every subscription, publisher and timer."""
-        for part in (self._chores, self._inputs, self._initial_pose, self._health, self._outputs):
+        for part in (
+            self._scheduler,
+            self._inputs,
+            self._initial_pose,
+            self._health,
+            self._outputs,
+        ):
             part.close()
 
     def _note_arrival(self, stamp: Any) -> None:
@@ -64,7 +70,7 @@ class LiveFilter:
             if not estimate.late:
                 self._publish(estimate)
         if estimates:
-            self._chores.run_now()
+            self._scheduler.run_now()
 
     def _publish(self, estimate: Estimate) -> None:
         arrival = self._arrivals.pop(estimate.stamp, None)
@@ -75,14 +81,16 @@ class LiveFilter:
     def _pose_handler(self, type_name: str) -> Handler:
         if type_name != _POSE_TYPE:
             explanation = f"initialpose has the type {type_name}. Publish {_POSE_TYPE}."
-            return lambda _: self._pipeline.tally.drop("invalid_initial_pose", explanation)
-        return unpacking("initialpose", type_name, lambda m: m, self._place, self._pipeline.tally)
+            return lambda _: self._pipeline.counters.drop("invalid_initial_pose", explanation)
+        return unpacking(
+            "initialpose", type_name, lambda m: m, self._place, self._pipeline.counters
+        )
 
     def _place(self, message: Any) -> None:
         try:
             self._pipeline.set_pose(*self._belief_in(message))
         except InputError as error:
-            self._pipeline.tally.drop("invalid_initial_pose", str(error))
+            self._pipeline.counters.drop("invalid_initial_pose", str(error))
         else:
             self._logger.info("Took the pose from initialpose.")
             self._outputs.publish_current()

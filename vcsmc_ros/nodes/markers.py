@@ -15,8 +15,8 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.nodes.cdr import Writer
-from vcsmc_ros.slam.landmarks import LandmarkMap, UnsettledLandmark
 
 MOST_DETAILED = 100
 """Of the confirmed landmarks, and again of the unsettled, the nearest so many are drawn in full."""

@@ -52,9 +52,9 @@ def _sighting(landmark: float, distance: float, bearing: float, *stddevs: float)
 
 
 def planar_transform(parent: str, child: str, pose: Any) -> Transform:
-    """Return the transform of a pose of x, y and yaw."""
-    x, y, yaw = map(float, pose)
-    return Transform(parent, child, (x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+    """Return the transform of a pose of x, y, yaw and perhaps a height."""
+    x, y, yaw, z = map(float, [*pose, 0.0][:4])
+    return Transform(parent, child, (x, y, z), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
 
 
 def tf_message(stamp: float, transforms: Iterable[Transform]) -> TFMessage:

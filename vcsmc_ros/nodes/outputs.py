@@ -14,8 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from vcsmc_ros.nodes import cdr
 from vcsmc_ros.nodes.markers import MapMarkers
 from vcsmc_ros.nodes.trail import Trail
+from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.nodes import NodeSettings
-from vcsmc_ros.slam.geometry import between, compose
 from vcsmc_ros.streams.pipeline import Estimate, Pipeline
 
 _BLIND_SECONDS = 0.5

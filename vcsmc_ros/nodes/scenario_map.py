@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from vcsmc_ros.maps.map_file import save_map
 from vcsmc_ros.simulation import named_scenario
-from vcsmc_ros.slam.map_file import save_map
 
 
 def scenario_map(name: str, folder: str | Path) -> str:

@@ -11,8 +11,8 @@ from tf2_msgs.msg import TFMessage
 from vcsmc_ros.msg import SightingArray
 from vcsmc_ros.nodes import cdr, messages
 from vcsmc_ros.nodes.arguments import NodeArguments
-from vcsmc_ros.nodes.chores import steady_timer
 from vcsmc_ros.nodes.declaring import declare
+from vcsmc_ros.nodes.scheduler import steady_timer
 from vcsmc_ros.nodes.source import QUEUE_DEPTH
 from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
 from vcsmc_ros.parameters.catalogue import build, check_names
@@ -47,7 +47,9 @@ class SimulatorNode(Node):
         self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
         self._tf = self.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
         self._time = self.create_publisher(Clock, "/clock", 1) if settings.publish_clock else None
-        mount = messages.planar_transform(self._base, self._sensor, scenario.sensor.pose)
+        mount = messages.planar_transform(
+            self._base, self._sensor, (*scenario.sensor.pose, scenario.sensor.height)
+        )
         static = self.create_publisher(TFMessage, "/tf_static", messages.LATCHED)
         static.publish(messages.tf_message(0.0, [mount]))
         period = max(1 / (scenario.odometry_rate * settings.speed), _SHORTEST_PERIOD)

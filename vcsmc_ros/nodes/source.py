@@ -13,7 +13,7 @@ from rclpy.subscription import Subscription
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes.message_types import message_class
 from vcsmc_ros.nodes.process import RCLError
-from vcsmc_ros.streams.tally import Tally
+from vcsmc_ros.streams.counters import Counters
 
 T = TypeVar("T")
 
@@ -46,7 +46,11 @@ def subscribe(
 
 
 def unpacking(
-    topic: str, type_name: str, read: Callable[[Any], T], use: Callable[[T], None], tally: Tally
+    topic: str,
+    type_name: str,
+    read: Callable[[Any], T],
+    use: Callable[[T], None],
+    counters: Counters,
 ) -> Handler:
     """Return a handler that counts a message whose bytes or fields are not its type's."""
     message_type = message_class(type_name)
@@ -55,7 +59,7 @@ def unpacking(
         try:
             content = read(deserialize_message(data, message_type))
         except (RuntimeError, ValueError, AttributeError, TypeError, MemoryError, SystemError):
-            tally.drop(
+            counters.drop(
                 "undecodable",
                 f"A message on {topic} is not a {type_name} as it is known here. Build the "
                 "publisher and this node against the same release of that type.",
@@ -74,10 +78,15 @@ class Source:
     """
 
     def __init__(
-        self, node: Node, topic: str, handler_for: Callable[[str], Handler], tally: Tally
+        self, node: Node, topic: str, handler_for: Callable[[str], Handler], counters: Counters
     ) -> None:
         """`handler_for` takes a type's name, and raises `InputError` if that type is no use."""
-        self._node, self._topic, self._handler_for, self._tally = node, topic, handler_for, tally
+        self._node, self._topic, self._handler_for, self._counters = (
+            node,
+            topic,
+            handler_for,
+            counters,
+        )
         self.name: str = node.resolve_topic_name(topic)
         self.received = 0
         self.heard = time.monotonic()
@@ -147,7 +156,7 @@ class Source:
         missed = sequence - self._sequence - 1 if self._sequence else 0
         self._sequence = sequence
         if missed > 0 and self.publishers == 1 == self._node.count_publishers(self.name):
-            self._tally.drop(
+            self._counters.drop(
                 "queue_overflow",
                 f"Messages on {self.name} were lost on the way, or came faster than they could be "
                 "filtered. Lower their rate or num_particles.",

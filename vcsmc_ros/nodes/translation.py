@@ -14,9 +14,9 @@ from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.adapters import TF_TYPE, convert_transforms, sighting_converter
 from vcsmc_ros.streams.bags.bag import Bag, Topic
 from vcsmc_ros.streams.bags.storage import Record
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import PointScan, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree
-from vcsmc_ros.streams.tally import Tally
 
 _SETTLE_SECONDS = 0.2
 """Lets subscribers take a new frame before the first scan in it."""
@@ -64,7 +64,7 @@ class Translator:
         self, bag: Bag, settings: StreamSettings, static: StaticTransforms, odometry_topic: str
     ) -> None:
         self._bag, self._settings, self._static = bag, settings, static
-        self._frames = FrameTree(settings, Tally())
+        self._frames = FrameTree(settings, Counters())
         for transform in static.by_child.values():
             self._frames.add(transform)
         self._base = settings.base_frame_id or self._odometry_child(odometry_topic) or "base_link"
@@ -96,7 +96,7 @@ class Translator:
     def _planar(self, scan: Scan | PointScan) -> Scan:
         if isinstance(scan, Scan) and scan.mount is None:
             return scan
-        rows, sensor_pose = self._frames.level(scan, self._base)
+        rows, mount = self._frames.level(scan, self._base)
         frame = f"{scan.frame or 'sensor'}_level"
-        self._static.set(messages.planar_transform(self._base, frame, sensor_pose))
+        self._static.set(messages.planar_transform(self._base, frame, mount.pose))
         return Scan(scan.stamp, frame, rows)

@@ -1,18 +1,24 @@
 """Getting the compiled filter into the node's process."""
 
 import sys
+from collections.abc import Callable
 
 from vcsmc_ros.nodes.child import start_child
-from vcsmc_ros.slam.filter import compile_filter
-from vcsmc_ros.slam.kernel.compilation import cache_folder
+from vcsmc_ros.numerics.cache import cache_folder
+from vcsmc_ros.slam.warm_up import compile_filter, is_compiled
 
 
-def warm_up() -> None:
+def warm_up(say: Callable[[str], object]) -> None:
     """Load the filter, once a child process has filled the cache if it was empty.
 
     The compiler never returns the hundred megabytes that it works in.
     """
-    if not any(cache_folder().iterdir()):
+    if not is_compiled():
+        say(
+            "No compiled filter suits this code, this numba and this processor. Compiling it into "
+            f"{cache_folder()}, which takes up to a minute; nothing is published until then. Run "
+            "`vcsmc compile` after installing to spare this wait."
+        )
         start_child([sys.executable, "-m", __name__]).wait()
     compile_filter()
 

@@ -57,6 +57,14 @@ class FilterSettings:
     extend_map: bool = parameter(
         False, "With a map_file: refine it and add new landmarks. Otherwise the map is frozen."
     )
+    beacon_height: float = parameter(
+        0.0,
+        "Height above the floor of the beacons that give ranges without bearings, where no "
+        "map_file has their z. 0 takes them to be level with the sensor.",
+        unit="m",
+        minimum=-10000.0,
+        maximum=10000.0,
+    )
     max_landmarks: int = parameter(
         20000,
         "Most landmarks in the map. Sightings of further ones are dropped and counted.",

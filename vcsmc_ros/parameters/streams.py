@@ -24,6 +24,10 @@ class StreamSettings:
         r"(?:.*/)?(?:april)?tag(?:\w*:|_?\d+h\d+_|_)?(\d+)",
         "Regular expression for the frames on /tf that are tags. Its group is the id.",
     )
+    use_orientation: bool = parameter(
+        True,
+        "Use the direction in which a tag faces, where its message has one.",
+    )
     global_frame_id: str = parameter("map", "Frame of the map.", nav2="global_frame_id")
     odom_frame_id: str = parameter(
         "", "Frame of the odometry. Empty: that of its messages.", nav2="odom_frame_id"

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.fitting.result import FitResult, Outcome
+from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.reports import plots
 from vcsmc_ros.reports.page import render
-from vcsmc_ros.slam.robot import TERMS
 
 _BINS = 12
 _LEAST_IN_BIN = 5

@@ -8,7 +8,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.landmarks import LandmarkMap, UnsettledLandmark
+from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 
 BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d9730d", "#2a8c5a", "#9aa0a6"
 _CHI_SQUARE_95 = 5.991

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.catalogue import values_of
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.reports import plots
 from vcsmc_ros.reports.page import render
-from vcsmc_ros.slam.geometry import between, compose
-from vcsmc_ros.streams.tally import Tally
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.tracks import Track
 
 _MOST_LISTED = 200
 
 
 def run_page(
-    bag: str, topics: Sequence[str], settings: Settings, track: Track, tally: Tally
+    bag: str, topics: Sequence[str], settings: Settings, track: Track, counters: Counters
 ) -> bytes:
     """Return the page for a run whose last track is given."""
     defaults = values_of(Settings().filter, Settings().streams)
@@ -29,7 +29,7 @@ def run_page(
         "run.html",
         bag=bag,
         topics=topics,
-        tally=tally,
+        counters=counters,
         track=track,
         duration=track.stamps[-1] - track.stamps[0],
         changed={name: value for name, value in values.items() if value != defaults[name]},

@@ -3,6 +3,7 @@
 from vcsmc_ros.simulation.drive import DEFAULT_ROBOT, START_TIME, Drive, Tick, simulate, stream
 from vcsmc_ros.simulation.named import DESCRIPTIONS, SCENARIOS, large_map, named_scenario
 from vcsmc_ros.simulation.randomised import random_setup
+from vcsmc_ros.simulation.rooms import room
 from vcsmc_ros.simulation.scenario import Scenario, Sensor
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "large_map",
     "named_scenario",
     "random_setup",
+    "room",
     "simulate",
     "stream",
 ]

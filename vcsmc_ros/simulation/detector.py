@@ -4,16 +4,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.measurements.base import TAIL_VARIANCE
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sightings import BEARING, CLASS, DIRECTION, ID, RANGE, class_number, widened
+from vcsmc_ros.numerics.geometry import compose, wrap
 from vcsmc_ros.simulation.scenario import Scenario
-from vcsmc_ros.slam.geometry import compose, wrap
-from vcsmc_ros.slam.log import BEARING, ID, RANGE
-from vcsmc_ros.slam.robot import TAIL_VARIANCE, RobotModel
 
 MISREAD_SHARE = 0.5
 """Share of the outliers that carry another landmark's id. The others are anywhere in view."""
 MOVER_RADIUS = 1.5
 MOVER_TURN_RATE = 0.4
 SHORTEST_RANGE = 0.01
+STEEPEST_VIEW = 1.3
+"""Radians from its normal within which a tag is detected."""
+BLOCKED_SIGHTINGS = 8.0
+"""How many of a beacon's ranges in a row are blocked, on average."""
+MEDIAN_DETOUR = 2.0
+"""Metres. The logarithm of a detour has unit variance."""
 
 
 class Detector:
@@ -27,11 +34,15 @@ class Detector:
         self._mount = np.add(scenario.sensor.pose, (robot.mount_x, robot.mount_y, robot.mount_yaw))
         self._labelled = np.flatnonzero(scenario.measured[:, ID])
         self._unlabelled = np.flatnonzero(~scenario.measured[:, ID])
+        self._scans = 0
+        self._detours = np.zeros(len(scenario.landmarks))
 
     def scan(self, pose: Floats, time: float) -> Floats:
-        """Return the (k, 5) sightings from a pose of the base, in random order."""
+        """Return the sightings from a pose of the base, in random order."""
         viewpoint = compose(pose, self._mount)
         rows, polar = self._detect(viewpoint, self._scenario.landmarks)
+        rows, polar = self._as_ranged(viewpoint, rows, polar)
+        genuine = len(rows)
         if len(self._unlabelled):
             false = self._false_detections(viewpoint, time)
             rows = np.concatenate([rows, self._rng.choice(self._unlabelled, len(false))])
@@ -40,11 +51,55 @@ class Detector:
         sightings = np.zeros((len(rows), 5))
         sightings[:, ID] = rows
         sightings[:, [RANGE, BEARING]] = self._measure(polar, measured[:, BEARING])
+        self._block(sightings[:genuine], rows[:genuine])
+        if self._scenario.directions is not None or self._scenario.classes:
+            sightings = self._with_details(sightings, rows, viewpoint[2])
         outliers = measured[:, ID] & (self._rng.random(len(rows)) < self._robot.outlier_rate)
         for index in np.flatnonzero(outliers):
             self._spoil(sightings[index])
         sightings[:, :3] = np.where(measured, sightings[:, :3], (-1.0, np.nan, np.nan))
         return sightings[self._rng.permutation(len(rows))]
+
+    def _as_ranged(self, viewpoint: Floats, rows: Ints, polar: Floats) -> tuple[Ints, Floats]:
+        """Keep the landmarks that answer, and give the slant range of those without a bearing."""
+        scenario, kept = self._scenario, np.ones(len(rows), bool)
+        if self._sensor.polls:
+            kept &= rows == self._scans % len(scenario.landmarks)
+            self._scans += 1
+        if scenario.directions is not None:
+            towards = viewpoint[2] + polar[:, 1] + np.pi
+            kept &= np.abs(wrap(towards - scenario.directions[rows])) < STEEPEST_VIEW
+        if scenario.heights is not None:
+            rise = (scenario.heights - self._sensor.height) * ~scenario.measured[:, BEARING]
+            polar[:, 0] = np.hypot(polar[:, 0], rise[rows])
+        return rows[kept], polar[kept]
+
+    def _block(self, sightings: Floats, rows: Ints) -> None:
+        """Lengthen ranges without a bearing, in bursts."""
+        rate, rng = self._robot.blocked_rate, self._rng
+        for index, row in enumerate(rows if rate else ()):
+            if self._scenario.measured[row, BEARING]:
+                continue
+            if self._detours[row]:
+                self._detours[row] *= rng.random() > 1 / BLOCKED_SIGHTINGS
+            elif rng.random() < rate / (1 - rate) / BLOCKED_SIGHTINGS:
+                self._detours[row] = MEDIAN_DETOUR * rng.lognormal()
+            sightings[index, RANGE] += self._detours[row] * rng.uniform(0.85, 1.15)
+
+    def _with_details(self, sightings: Floats, rows: Ints, yaw: float) -> Floats:
+        scenario, robot, rng = self._scenario, self._robot, self._rng
+        sightings, count = widened(sightings), len(rows)
+        if scenario.classes:
+            sightings[:, CLASS] = [class_number(scenario.classes[row]) or np.nan for row in rows]
+        if scenario.directions is not None:
+            seen = scenario.directions[rows] - yaw
+            mirrored = 2 * (sightings[:, BEARING] + np.pi) - seen
+            seen = np.where(rng.random(count) < robot.flip_rate, mirrored, seen)
+            tail = np.where(rng.random(count) < robot.tail_rate, TAIL_VARIANCE**0.5, 1.0)
+            seen += tail * rng.normal(0.0, robot.orientation_noise, count)
+            wrong = rng.random(count) < robot.orientation_outlier_rate
+            sightings[:, DIRECTION] = wrap(np.where(wrong, rng.uniform(0, 2 * np.pi, count), seen))
+        return sightings
 
     def _detect(self, viewpoint: Floats, points: Floats) -> tuple[Ints, Floats]:
         """Return the rows of the points that are sighted, and their true ranges and bearings."""

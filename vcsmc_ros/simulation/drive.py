@@ -9,11 +9,11 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.simulation.detector import Detector
 from vcsmc_ros.simulation.scenario import Scenario
 from vcsmc_ros.simulation.vehicle import Vehicle
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.robot import RobotModel
 
 START_TIME = 10.0
 """The first tick's time. It is clear of zero, which ROS reads as no stamp, whatever the lag."""
@@ -21,7 +21,12 @@ STANDING_SECONDS = 1.0
 """The robot waits this long, so that its first pose is the same for a filter that starts late."""
 
 DEFAULT_ROBOT = RobotModel(
-    distance_scale=0.97, turn_scale=1.03, curvature=0.01, detection_rate=0.8, clutter_rate=0.1
+    distance_scale=0.97,
+    turn_scale=1.03,
+    curvature=0.01,
+    detection_rate=0.8,
+    clutter_rate=0.1,
+    blocked_rate=0.0,
 )
 """A robot with the default model's noise, whose odometry is a few per cent off."""
 
@@ -37,7 +42,7 @@ class Tick:
     odometry: Floats
     """(4,): stamp, x, y, yaw. The stamp is `time` less the robot's lag."""
     sightings: Floats | None
-    """(k, 5), perhaps with no rows; None where the sensor took no scan."""
+    """As in `Log`, perhaps with no rows; None where the sensor took no scan."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,10 +56,9 @@ class Drive:
     """(m, 3): the base at each of `log.stamps`."""
 
 
-def stream(
-    scenario: Scenario, robot: RobotModel = DEFAULT_ROBOT, *, seed: int = 0
-) -> Iterator[Tick]:
+def stream(scenario: Scenario, robot: RobotModel | None = None, *, seed: int = 0) -> Iterator[Tick]:
     """Yield ticks without end, in bounded memory. The motion does not depend on the world."""
+    robot = robot or scenario.robot or DEFAULT_ROBOT
     motion_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     vehicle = Vehicle(scenario, robot, motion_rng)
     detector = Detector(scenario, robot, sensor_rng)
@@ -79,7 +83,7 @@ def stream(
 
 def simulate(
     scenario: Scenario,
-    robot: RobotModel = DEFAULT_ROBOT,
+    robot: RobotModel | None = None,
     *,
     seed: int = 0,
     duration: float | None = None,
@@ -97,11 +101,13 @@ def simulate(
         if tick.sightings is not None:
             scanned.append(index)
             scans.append(tick.sightings)
+    sensor = scenario.sensor
+    mount = (*sensor.pose, sensor.height) if sensor.height else sensor.pose
     log = Log(
         odometry=odometry,
         stamps=path[scanned, 0],
         starts=np.cumsum([0, *map(len, scans)]),
         sightings=np.concatenate(scans),
-        sensor_poses=np.tile(scenario.sensor.pose, (len(scans), 1)).astype(float),
+        sensor_poses=np.tile(mount, (len(scans), 1)).astype(float),
     )
     return Drive(log=log, path=path, poses=path[scanned, 1:])

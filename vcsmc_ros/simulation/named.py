@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.simulation.layout import lanes, lap_length, oval, scatter, scatter_around
+from vcsmc_ros.simulation.rooms import ROOMS, room
 from vcsmc_ros.simulation.scenario import Scenario, Sensor, measuring
 
 LARGE_MAP_DENSITY = 0.1
@@ -88,6 +90,7 @@ SCENARIOS: dict[str, Callable[[], Scenario]] = {
     "corridor": _corridor,
     "kidnapping": _kidnapping,
     "large-map": large_map,
+    **{kind: partial(room, kind) for kind in ROOMS},
 }
 DESCRIPTIONS = {
     "loop": "laps of a room with 20 tags: id, range and bearing",
@@ -98,6 +101,7 @@ DESCRIPTIONS = {
     "corridor": "identical doors, for global localisation in the true map",
     "kidnapping": "the room's true map, and a robot that is carried away every 40 s",
     "large-map": "one pass over a field of 500 tags",
+    **{kind: text for kind, (_, text) in ROOMS.items()},
 }
 
 

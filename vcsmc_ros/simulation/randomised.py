@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from vcsmc_ros.models.robot import TERMS, RobotModel
+from vcsmc_ros.models.sightings import BEARING, RANGE
 from vcsmc_ros.simulation.layout import figure_of_eight, oval, scatter_around
 from vcsmc_ros.simulation.scenario import Scenario, Sensor
-from vcsmc_ros.slam.log import BEARING, RANGE
-from vcsmc_ros.slam.robot import TERMS, RobotModel
 
 _FULL, _NO_ID = (True, True, True), (False, True, True)
 _RANGE_ONLY, _BEARING_ONLY = (True, True, False), (True, False, True)
@@ -21,6 +21,15 @@ _PROBLEMS = (
 )
 _LEVEL_SPREAD = 3.0
 """Noise levels and rates lie within this factor of the default model's."""
+_DRAWN = (
+    "distance_scale", "turn_scale", "curvature", "turn_skew", "crab_angle", "lag", "response_time",
+    "spin_up_loss", "bearing_scale", "bearing_bend", "range_scale", "range_depth", "range_tilt",
+    "range_offset", "mount_x", "mount_y", "mount_yaw", "forward_noise", "lateral_noise",
+    "drift_noise", "turn_noise", "spin_up_noise", "lag_noise", "pivot_noise", "slip_rate",
+    "range_noise", "range_noise_growth", "bearing_noise", "tail_rate", "outlier_rate",
+    "clutter_rate", "detection_rate",
+)  # fmt: skip
+"""In a fixed order, so that a seed keeps its robot."""
 
 
 def random_setup(seed: int) -> tuple[Scenario, RobotModel]:
@@ -62,8 +71,8 @@ def _random_scenario(kinds: NDArray[np.bool_], rng: np.random.Generator) -> Scen
 def _random_robot(sensor: Sensor, rng: np.random.Generator) -> RobotModel:
     """Offsets come from the model's priors, narrowed by half. Only cameras distort."""
     values = {}
-    for name, term in TERMS.items():
-        default = getattr(RobotModel(), name)
+    for name in _DRAWN:
+        term, default = TERMS[name], TERMS[name].default
         if term.scale == "linear":
             values[name] = rng.normal(default, term.prior_stddev / 2)
         else:
@@ -74,7 +83,7 @@ def _random_robot(sensor: Sensor, rng: np.random.Generator) -> RobotModel:
     )
     if sensor.field_of_view > math.pi:
         values.update(bearing_scale=1.0, bearing_bend=0.0, range_tilt=0.0)
-    return RobotModel(**values)
+    return RobotModel(**values, blocked_rate=0.0)
 
 
 def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:

@@ -1,15 +1,17 @@
 """What is simulated: a world, a route through it and a sensor."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.errors import InputError
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.log import ID
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.maps.map_file import SURVEY_YAW_STDDEV
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sightings import ID
 
 SURVEY_STDDEV = 0.01
 """The uncertainty, in metres, that the true map declares."""
@@ -25,6 +27,9 @@ class Sensor:
     """The whole opening angle, in radians."""
     min_range: float = 0.3
     max_range: float = 6.0
+    height: float = 0.0
+    polls: bool = False
+    """Whether each scan is of one landmark in turn, as many radios' are."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +55,13 @@ class Scenario:
     """Seconds between the times when the robot is carried to the far side of its route."""
     needs_map: bool = False
     """Whether the scenario is meant for localisation in `survey()`, rather than for mapping."""
+    heights: Floats | None = None
+    """(n,): of the landmarks. With them, a range without a bearing is a slant range."""
+    directions: Floats | None = None
+    """(n,): where each landmark's face points. It is then a tag, and is seen only from in front."""
+    classes: tuple[str, ...] | None = None
+    robot: RobotModel | None = None
+    """The robot that drives it unless another is given; by default, `DEFAULT_ROBOT`."""
 
     def __post_init__(self) -> None:
         if not 0.0 < self.scan_rate <= self.odometry_rate < math.inf:
@@ -61,7 +73,11 @@ class Scenario:
     def survey(self) -> LandmarkMap:
         """Return the true map. Landmarks that are sighted without an id have negative ids."""
         rows = np.arange(len(self.landmarks), dtype=np.int64)
-        return surveyed(np.where(self.measured[:, ID], rows, -1 - rows), self.landmarks)
+        plain = surveyed(np.where(self.measured[:, ID], rows, -1 - rows), self.landmarks)
+        directions = self.directions
+        if directions is not None:
+            directions = np.column_stack([directions, np.full(len(rows), SURVEY_YAW_STDDEV)])
+        return replace(plain, heights=self.heights, directions=directions, classes=self.classes)
 
 
 def surveyed(ids: Ints, positions: Floats) -> LandmarkMap:

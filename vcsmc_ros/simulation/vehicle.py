@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from vcsmc_ros.models.motion import SLIP_VARIANCE, SMOOTHING_SECONDS
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation.scenario import Scenario
-from vcsmc_ros.slam.robot import SLIP_VARIANCE, SMOOTHING_SECONDS, RobotModel
 
 Pose = tuple[float, float, float]
 

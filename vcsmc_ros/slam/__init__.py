@@ -1,1 +1,1 @@
-"""The online filter, in numpy and numba. Nothing here imports torch or ROS."""
+"""The online filter: a Rao-Blackwellised particle filter. `step` gives the order of its work."""

@@ -1,36 +1,75 @@
-"""Laying steps out for the kernel."""
+"""Laying steps out for the compiled filter."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.kernel.layout import STEP, Batch
-from vcsmc_ros.slam.log import Log
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.sightings import widened
+from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.records import Records, record
+from vcsmc_ros.slam.proposal.guide import SITUATION
 
-_NOT_RECORDED = (np.zeros((0, 2)), np.zeros((0, 0), np.int32), np.zeros((0, 0), np.int32))
+STEP = record(
+    path=(int, 2),  # its rows of the batch's paths, from and up to
+    scan=(int, 2),  # and of its sightings
+    sensor=int,  # NONE if no scan was taken, which is not the same as an empty one
+    sensor_pose=(float, 4),  # x, y, yaw and height on the base
+    # Results.
+    pose=(float, 3),
+    covariance=(float, 3, 3),
+    log_likelihood=float,
+    effective_sample_size=float,
+    refused=int,
+)
 
 
-def batch_of(steps: np.ndarray, paths: Floats, sightings: Floats) -> Batch:
+class Batch(NamedTuple):
+    """Consecutive steps. The last four arrays are results, and are left out if empty."""
+
+    steps: Records
+    """(m,) of STEP."""
+    paths: Records
+    """(n, 4): time, x, y, yaw."""
+    sightings: Records
+    """(k, `sightings.WIDTH`)."""
+    errors: Records = np.zeros((0, 2))
+    """(k, 2): the innovations of range and bearing, in the first particle."""
+    landmarks: Records = np.zeros((0, 0), np.int32)
+    """(k, particles): the serial number of each sighting's landmark, or zero."""
+    ancestors: Records = np.zeros((0, 0), np.int32)
+    """(m, particles): which particle of the step before each one continues."""
+    situations: Records = np.zeros(0, SITUATION)
+    """(m,): what the best particle's proposal was given. Without a draw, the count is zero."""
+
+
+def batch_of(steps: Records, paths: Floats, sightings: Floats) -> Batch:
     """Return a batch that records no history."""
-    return Batch(steps, as_rows(paths, 4), as_rows(sightings, 5), *_NOT_RECORDED)
+    return Batch(steps, widened(np.reshape(paths, (-1, 4)), 4), widened(sightings))
 
 
-def as_rows(values: Floats, width: int) -> Floats:
-    """Return the one kind of array that the kernel is compiled for."""
-    rows = np.ascontiguousarray(values, dtype=np.float64).reshape(-1, width)
-    return rows if rows.flags.writeable else rows.copy()
+def batch_of_log(log: Log, lag: float, sensor_lags: Floats | None = None) -> Batch:
+    """Return a step for each scan, to its stamp less `lag`. The first starts with the odometry.
 
-
-def batch_of_log(log: Log, lag: float) -> Batch:
-    """Return a step for each scan. The first starts where the odometry does."""
+    A source whose own lag is another was somewhere else by then, as the odometry says.
+    """
     times = log.odometry[:, 0]
-    ends = np.clip(log.stamps - lag, times[0], times[-1])
-    at_ends = np.column_stack([ends, *(np.interp(ends, times, v) for v in log.odometry.T[1:])])
-    before = np.searchsorted(times, ends, side="right")
-    last_rows = before + np.arange(len(ends))
-    steps = np.zeros(len(ends), STEP)
+
+    def odometry_at(stamps: Floats) -> Floats:
+        return np.column_stack([np.interp(stamps, times, values) for values in log.odometry.T])
+
+    at_ends, sources = odometry_at(log.stamps - lag), log.source_of_scans()
+    at_ends[:, 0] = np.clip(log.stamps - lag, times[0], times[-1])
+    before = np.searchsorted(times, at_ends[:, 0], side="right")
+    last_rows = before + np.arange(len(at_ends))
+    steps = np.zeros(len(at_ends), STEP)
     steps["path"][1:, 0], steps["path"][:, 1] = last_rows[:-1], last_rows + 1
     steps["scan"][:, 0], steps["scan"][:, 1] = log.starts[:-1], log.starts[1:]
-    steps["sensor_pose"] = log.sensor_poses
+    steps["sensor_pose"] = widened(log.sensor_poses, 4, 0.0)
+    if sensor_lags is not None and np.any(sensor_lags != lag):
+        back = between(at_ends[:, 1:], odometry_at(log.stamps - sensor_lags[sources])[:, 1:])
+        steps["sensor_pose"][:, :3] = compose(back, log.sensor_poses[:, :3])
     return batch_of(steps, np.insert(log.odometry, before, at_ends, axis=0), log.sightings)
 
 
@@ -38,6 +77,6 @@ def with_history(batch: Batch, particles: int) -> Batch:
     """Return the same batch with room for innovations, associations and ancestors."""
     return batch._replace(
         errors=np.full((len(batch.sightings), 2), np.nan),
-        sources=np.zeros((len(batch.sightings), particles), np.int32),
+        landmarks=np.zeros((len(batch.sightings), particles), np.int32),
         ancestors=np.zeros((len(batch.steps), particles), np.int32),
     )

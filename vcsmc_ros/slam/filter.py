@@ -3,19 +3,22 @@
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.sightings import ANY_SOURCE, Source, widened
+from vcsmc_ros.numerics.geometry import wrap
+from vcsmc_ros.numerics.records import Record
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import as_rows, batch_of
-from vcsmc_ros.slam.geometry import wrap
-from vcsmc_ros.slam.kernel import layout
-from vcsmc_ros.slam.kernel.layout import MAX_SIGHTINGS, Batch
-from vcsmc_ros.slam.kernel.readout import integrate_path
-from vcsmc_ros.slam.landmarks import LandmarkMap, UnsettledLandmark
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.naming import Names
-from vcsmc_ros.slam.recovery import Recovery
+from vcsmc_ros.slam.batches import STEP, Batch, batch_of
+from vcsmc_ros.slam.mapping.naming import Names
+from vcsmc_ros.slam.mapping.prior_map import map_of
+from vcsmc_ros.slam.relocalisation.recovery import Recovery
+from vcsmc_ros.slam.scan import MAX_SIGHTINGS
 from vcsmc_ros.slam.state import State
 
-__all__ = ["MAX_SIGHTINGS", "Filter", "compile_filter"]
+__all__ = ["MAX_SIGHTINGS", "Filter"]
 
 _NEGLIGIBLE_WEIGHT = 1e-3
 
@@ -30,36 +33,42 @@ class Filter:
     def __init__(
         self, model: Model, settings: FilterSettings, prior_map: LandmarkMap | None = None
     ) -> None:
-        self.model = model
         self._state = State(model, settings, prior_map)
         self._names = Names(prior_map)
-        self._frozen_map = prior_map if self._state.common["frozen"] else None
-        self._recovery = Recovery(self._state, self.landmarks)
-        self._steps, self._motion = np.zeros(1, layout.STEP), np.zeros(1, layout.MOTION)
+        self._frozen_map = prior_map if self._state.ledger["frozen"] else None
+        self._recovery = Recovery(self._state)
         # Looking a field up by name takes longer than a particle's step.
-        self._path, self._scan, self._sensor = (
-            self._steps[name][0] for name in ("path", "scan", "sensor_pose")
-        )
-        common = self._state.common
-        self._pose, self._covariance = common["pose"], common["covariance"]
+        estimate = self._state.estimate
+        self._pose, self._covariance = estimate["pose"], estimate["covariance"]
         if prior_map:
             self.localise_globally()
 
-    def step(self, path: Floats, sightings: Floats, sensor_pose: Floats) -> int:
+    def step(
+        self, path: Floats, sightings: Floats, sensor_pose: Floats, source: Source = ANY_SOURCE
+    ) -> int:
         """Move along an odometry path and use the scan taken at its end.
 
         `path` is (k, 4): time, x, y and yaw, from the end of the last path to the scan's stamp
-        less the model's lag. `sightings` is (n, 5) as in `Log`; n may be zero. `sensor_pose` is
-        the sensor on the base. Returns how many sightings found no room in the map.
+        less the model's lag. `sightings` and `sensor_pose` are as in `Log`; there may be no
+        sightings. Returns how many found no room in the map.
         """
-        batch = batch_of(self._steps, path, sightings)
+        batch = batch_of(np.zeros(1, STEP), path, sightings)
         if len(batch.paths) == 0 or len(batch.sightings) > MAX_SIGHTINGS:
             raise ValueError(f"A step needs a path, and at most {MAX_SIGHTINGS} sightings.")
-        self._path[1], self._scan[1] = len(batch.paths), len(batch.sightings)
-        self._sensor[:] = sensor_pose
-        self._state.run(batch)
-        self._recovery.after_step()
-        return int(self._state.common["refused"])
+        step = batch.steps[0]
+        step["path"][1], step["scan"][1] = len(batch.paths), len(batch.sightings)
+        step["sensor"] = self.sensor_of(source, batch.sightings)
+        step["sensor_pose"] = widened([sensor_pose], 4, 0.0)[0]
+        self.run(batch)
+        return int(step["refused"])
+
+    def sensor_of(self, source: Source, sightings: Floats) -> int:
+        """Return what stands for a source in a batch, given one of its scans."""
+        return self._state.sensor_of(source, sightings)
+
+    def lay_out(self, log: Log) -> Batch:
+        """Return a log's scans as a batch for this filter."""
+        return self._state.lay_out(log)
 
     def run(self, batch: Batch) -> None:
         """Take many steps, with the same result as `step` and less overhead."""
@@ -69,6 +78,11 @@ class Filter:
             if self._recovery.after_step():
                 batch.steps["pose"][done - 1] = self._pose
                 batch.steps["covariance"][done - 1] = self._covariance
+
+    @property
+    def model(self) -> Model:
+        """The model in use."""
+        return self._state.model
 
     @property
     def pose(self) -> Floats:
@@ -85,27 +99,26 @@ class Filter:
     @property
     def log_evidence(self) -> float:
         """log Ẑ of all the sightings so far."""
-        return float(self._state.common["log_evidence"])
+        return float(self._state.estimate["log_evidence"])
 
     @property
     def effective_sample_size(self) -> float:
         """From one to the number of particles in use."""
-        return float(self._state.common["effective_sample_size"])
+        return float(self._state.population["effective_sample_size"])
 
     @property
     def particles_in_use(self) -> int:
         """Fewer than `num_particles` while nothing is ambiguous."""
-        return int(self._state.common["count"])
+        return int(self._state.population["count"])
 
     @property
     def lost(self) -> bool:
         """Whether the filter is searching for its pose."""
         return self._recovery.lost
 
-    def displacement(self, path: Floats) -> Floats:
-        """Return the calibrated motion along an odometry path."""
-        integrate_path(self._state.common_array, as_rows(path, 4), self._motion)
-        return np.array(self._motion["delta"][0])
+    def displacement(self, path: Floats) -> Record:
+        """Return the calibrated motion along an odometry path, as a `DISPLACEMENT`."""
+        return self._state.displacement(path)
 
     def particles(self) -> Floats:
         """Return `num_particles` poses. While fewer are in use, they repeat."""
@@ -118,26 +131,29 @@ class Filter:
         if self._frozen_map:
             return self._frozen_map
         mapped = self._state.mapped()
-        mapped = mapped[np.lexsort((mapped["serial"], mapped["label"]))]
-        ids, positions = mapped["label"].copy(), mapped["position"].copy()
-        unnamed = ids < 0
-        ids[unnamed] = self._names.assign(mapped["serial"][unnamed], positions[unnamed])
-        covariances = 0.5 * (mapped["cov"] + mapped["cov"].swapaxes(1, 2))
-        return LandmarkMap(ids=ids, positions=positions, covariances=covariances)
+        is_position = mapped["track"]["feature"] == POSITION
+        points, facings = mapped[is_position], mapped[~is_position]
+        serials = self._state.store.slots["serial"][points["track"]["slot"]]
+        order = np.lexsort((serials, points["track"]["label"]))
+        points, serials = points[order], serials[order]
+        ids, unnamed = points["track"]["label"].copy(), points["track"]["label"] < 0
+        places = np.column_stack([points["place"]["x"], points["place"]["y"]])
+        ids[unnamed] = self._names.assign(serials[unnamed], places[unnamed])
+        return map_of(points, ids, facings)
 
     def unsettled_landmarks(self) -> list[UnsettledLandmark]:
         """Return the best particle's rings and rays, without their negligible components."""
-        best, unsettled = self._state.particles[self._state.common["best"]], []
+        best, unsettled = self._state.particles[self._state.population["best"]], []
         for k in range(best["mixture_count"]):
             track, parts = best["mixtures"][k], best["components"][k]
             parts = parts[parts["weight"] > _NEGLIGIBLE_WEIGHT]
-            serial = self._state.store.columns["serial"][track["column"]]
-            entries = np.column_stack([parts[name] for name in ("xx", "xy", "xy", "yy")])
+            serial = self._state.store.slots["serial"][track["slot"]]
+            entries = np.column_stack([parts["place"][name] for name in ("xx", "xy", "xy", "yy")])
             unsettled.append(
                 UnsettledLandmark(
                     id=int(track["label"] if track["label"] >= 0 else -(serial % 2**31)),
                     weights=parts["weight"] / parts["weight"].sum(),
-                    positions=np.column_stack([parts["x"], parts["y"]]),
+                    positions=np.column_stack([parts["place"]["x"], parts["place"]["y"]]),
                     covariances=entries.reshape(-1, 2, 2),
                 )
             )
@@ -161,14 +177,4 @@ class Filter:
 
     def set_model(self, model: Model) -> None:
         """Take up another model, and keep the pose and the map."""
-        self.model = model
         self._state.set_model(model)
-
-
-def compile_filter() -> None:
-    """Compile the kernel, or load it from the cache, so that no later step has to wait."""
-    warm = Filter(Model(), FilterSettings(num_particles=1))
-    warm.step(np.zeros((1, 4)), np.zeros((0, 5)), np.zeros(3))
-    warm.set_pose(np.zeros(3), np.eye(3))
-    warm.displacement(np.zeros((1, 4)))
-    warm.landmarks()

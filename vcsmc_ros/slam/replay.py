@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import batch_of_log
-from vcsmc_ros.slam.filter import Filter, compile_filter
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.model import Model
+from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.warm_up import compile_filter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,8 @@ def replay(
     """Run the filter over a log, from the origin or, with a map, from anywhere in it."""
     compile_filter()
     started = time.perf_counter()
-    batch, estimator = batch_of_log(log, model.robot.lag), Filter(model, settings, prior_map)
+    estimator = Filter(model, settings, prior_map)
+    batch = estimator.lay_out(log)
     estimator.run(batch)
     seconds = time.perf_counter() - started
     return Replay(

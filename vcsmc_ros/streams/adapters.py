@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from math import atan2, cos, inf, isfinite, nan, sin, sqrt
 from typing import Any
@@ -73,7 +73,7 @@ def sighting_converter(type_name: str, topic: str, settings: StreamSettings) -> 
     if type_name == RANGE_TYPE:
         return partial(_range, beacon_id(topic, settings))
     if type_name == TF_TYPE:
-        return partial(_tag_frames, re.compile(settings.tag_frames))
+        return partial(_tag_frames, re.compile(settings.tag_frames), topic)
     if type_name not in _ADAPTERS:
         supported = ", ".join(name.replace("/msg/", "/") for name in SIGHTING_TYPES)
         raise InputError(
@@ -81,7 +81,7 @@ def sighting_converter(type_name: str, topic: str, settings: StreamSettings) -> 
             f"a topic of one of these: {supported}."
         )
     adapter = _ADAPTERS[type_name]
-    return lambda message: [adapter(message)]
+    return lambda message: [adapter(message)._replace(topic=topic)]
 
 
 def beacon_id(topic: str, settings: StreamSettings) -> int:
@@ -109,8 +109,17 @@ def _stamped(message: Any) -> tuple[float, str]:
     return seconds(message.header.stamp), message.header.frame_id
 
 
-def _points(pairs: Iterable[tuple[int, Any]]) -> list[Point]:
-    return [(int(landmark), place.x, place.y, place.z) for landmark, place in pairs]
+def _posed(
+    header: tuple[float, str], marks: list[tuple[int, Any, Any]], **details: Any
+) -> PointScan:
+    """Return a scan of landmarks that each have an id, a position and a quaternion or None."""
+    points = [(int(landmark), place.x, place.y, place.z) for landmark, place, _ in marks]
+    rotations = [(q.x, q.y, q.z, q.w) if q else (0.0, 0.0, 0.0, 0.0) for _, _, q in marks]
+    return PointScan(*header, points, rotations=rotations, **details)
+
+
+def _mark(landmark: int, pose: Any) -> tuple[int, Any, Any]:
+    return landmark, pose.position, pose.orientation
 
 
 def _sighting_array(message: Any) -> Scan:
@@ -127,46 +136,52 @@ def _landmark_array(message: Any) -> Scan:
 def _aruco_marker_array(message: Any) -> PointScan:
     """aruco_ros heads each marker too, and some forks fill only those headers."""
     headed = message.markers[0] if message.markers and not message.header.frame_id else message
-    points = _points((marker.id, marker.pose.pose.position) for marker in message.markers)
-    return PointScan(*_stamped(headed), points, optical=True)
+    marks = [_mark(marker.id, marker.pose.pose) for marker in message.markers]
+    return _posed(_stamped(headed), marks, optical=True)
 
 
 def _aruco_detection(message: Any) -> PointScan:
-    points = _points((marker.marker_id, marker.pose.position) for marker in message.markers)
-    points += _points(
-        (id_of_name(board.board_name), board.pose.position) for board in message.boards
-    )
-    return PointScan(*_stamped(message), points, optical=True)
+    marks = [_mark(marker.marker_id, marker.pose) for marker in message.markers]
+    marks += [_mark(id_of_name(board.board_name), board.pose) for board in message.boards]
+    return _posed(_stamped(message), marks, optical=True)
 
 
 def _aruco_markers(message: Any) -> PointScan:
     """With lists of unequal length, no id can be trusted to belong to its pose."""
     paired = len(message.marker_ids) == len(message.poses)
     ids = message.marker_ids if paired else [_NO_ID] * len(message.poses)
-    points = _points(zip(ids, (pose.position for pose in message.poses), strict=True))
-    return PointScan(*_stamped(message), points, optical=True)
+    return _posed(_stamped(message), list(map(_mark, ids, message.poses)), optical=True)
 
 
 def _fiducial_transforms(message: Any) -> PointScan:
-    points = _points((tag.fiducial_id, tag.transform.translation) for tag in message.transforms)
-    return PointScan(*_stamped(message), points, optical=True)
+    tags = message.transforms
+    marks = [(tag.fiducial_id, tag.transform.translation, tag.transform.rotation) for tag in tags]
+    return _posed(_stamped(message), marks, optical=True)
 
 
 def _detections(message: Any) -> PointScan:
     """`id` names an object. A hypothesis names only its class, so it is never taken as an id."""
-    points = _points(
-        (id_of_name(getattr(item, "id", "") or getattr(item, "tracking_id", "")), _centre(item))
+    marks = [
+        _mark(id_of_name(getattr(item, "id", "") or getattr(item, "tracking_id", "")), _pose(item))
         for item in message.detections
-    )
-    return PointScan(*_stamped(message), points)
+    ]
+    return _posed(_stamped(message), marks, classes=list(map(_class, message.detections)))
 
 
-def _centre(detection: Any) -> Any:
+def _pose(detection: Any) -> Any:
     """Detectors fill the box or the hypotheses' poses, and leave the other at zero."""
-    centre = detection.bbox.center.position
-    if centre.x or centre.y or centre.z or not detection.results:
+    centre = detection.bbox.center
+    if centre.position.x or centre.position.y or centre.position.z or not detection.results:
         return centre
-    return max(detection.results, key=_score).pose.pose.position
+    return max(detection.results, key=_score).pose.pose
+
+
+def _class(detection: Any) -> str:
+    """Before Galactic the class was the hypothesis's `id`."""
+    if not detection.results:
+        return ""
+    best = max(detection.results, key=_score)
+    return str(best.hypothesis.class_id if hasattr(best, "hypothesis") else best.id)
 
 
 def _score(result: Any) -> float:
@@ -177,14 +192,16 @@ def _score(result: Any) -> float:
 def _landmark_list(message: Any) -> PointScan:
     """Cartographer's releases differ in the name of the list."""
     entries = message.landmarks if hasattr(message, "landmarks") else message.landmark
-    points = _points(
-        (id_of_name(entry.id), entry.tracking_from_landmark_transform.position) for entry in entries
-    )
-    return PointScan(*_stamped(message), points)
+    marks = [_mark(id_of_name(e.id), e.tracking_from_landmark_transform) for e in entries]
+    weighted = [entry.rotation_weight > 0 for entry in entries]
+    marks = [
+        (*mark[:2], mark[2] if used else None) for mark, used in zip(marks, weighted, strict=True)
+    ]
+    return _posed(_stamped(message), marks)
 
 
 def _pose_array(message: Any) -> PointScan:
-    return PointScan(*_stamped(message), _points((_NO_ID, pose.position) for pose in message.poses))
+    return _posed(_stamped(message), [_mark(_NO_ID, pose) for pose in message.poses])
 
 
 def _mrpt_range_bearing(message: Any) -> Scan | PointScan:
@@ -231,20 +248,20 @@ def _limited(distance: float, lowest: float, highest: float) -> float:
 
 
 def _range(beacon: int, message: Any) -> list[Event]:
-    """Releases before Iron have no `variance`."""
+    """All such topics are one source. Releases before Iron have no `variance`."""
     variance = getattr(message, "variance", 0.0)
     distance = _limited(message.range, message.min_range, message.max_range)
     row = (beacon, distance, nan, sqrt(variance) if variance > 0 else 0.0, 0.0)
-    return [Scan(*_stamped(message), [row])]
+    return [Scan(*_stamped(message), [row], topic=RANGE_TYPE)]
 
 
-def _tag_frames(pattern: re.Pattern[str], message: Any) -> list[Event]:
-    scans: dict[tuple[float, str], list[Point]] = {}
+def _tag_frames(pattern: re.Pattern[str], topic: str, message: Any) -> list[Event]:
+    scans: dict[tuple[float, str], list[tuple[int, Any, Any]]] = {}
     for link in message.transforms:
         if tag := pattern.fullmatch(link.child_frame_id):
-            pair = (id_of_name(tag[1] or ""), link.transform.translation)
-            scans.setdefault(_stamped(link), []).extend(_points([pair]))
-    return [PointScan(*header, points, optical=True) for header, points in scans.items()]
+            mark = (id_of_name(tag[1] or ""), link.transform.translation, link.transform.rotation)
+            scans.setdefault(_stamped(link), []).append(mark)
+    return [_posed(header, marks, optical=True, topic=topic) for header, marks in scans.items()]
 
 
 _ADAPTERS: dict[str, Callable[[Any], Scan | PointScan]] = {

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-Row = tuple[int, float, float, float, float]
-"""id, range, bearing and their standard deviations, as in `vcsmc_ros/msg/Sighting`."""
+Row = tuple[Any, ...]
+"""The columns of `models.sightings`: an id and then numbers. It may end after the fifth."""
 
 Point = tuple[int, float, float, float]
 """id, x, y, z."""
+
+Quaternion = tuple[float, float, float, float]
+"""x, y, z, w."""
 
 
 class Odometry(NamedTuple):
@@ -27,8 +30,7 @@ class Transform(NamedTuple):
     parent: str
     child: str
     translation: tuple[float, float, float]
-    rotation: tuple[float, float, float, float]
-    """x, y, z, w."""
+    rotation: Quaternion
 
 
 class Scan(NamedTuple):
@@ -39,6 +41,7 @@ class Scan(NamedTuple):
     rows: list[Row]
     mount: Transform | None = None
     """The sensor on the base, if the message itself says."""
+    topic: str = ""
 
 
 class PointScan(NamedTuple):
@@ -52,6 +55,10 @@ class PointScan(NamedTuple):
     mount: Transform | None = None
     stddevs: tuple[float, float] = (0.0, 0.0)
     """Of range and bearing."""
+    rotations: list[Quaternion] | None = None
+    """Of each landmark, if the type has them."""
+    classes: list[str] | None = None
+    topic: str = ""
 
 
 Event = Odometry | Transform | Scan | PointScan

@@ -6,9 +6,9 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import PointScan, Row, Scan, Transform
 from vcsmc_ros.streams.mount import Mount, matrix_of, planar_matrix
-from vcsmc_ros.streams.tally import Tally
 
 _MOST_FRAMES = 4096
 _LONGEST_ARM = 1000.0
@@ -20,10 +20,10 @@ _MountKey = tuple[str, str, bool, Transform | None]
 class FrameTree:
     """The newest transform of each frame on the robot."""
 
-    def __init__(self, settings: StreamSettings, tally: Tally) -> None:
+    def __init__(self, settings: StreamSettings, counters: Counters) -> None:
         self._sensor_pose = settings.sensor_pose
         self._world_names = {settings.global_frame_id, settings.odom_frame_id} - {""}
-        self._tally = tally
+        self._counters = counters
         self._links: dict[str, Transform] = {}
         self._mounts: dict[_MountKey, tuple[Mount, str]] = {}
         """With the warning that each use deserves, if any."""
@@ -39,7 +39,7 @@ class FrameTree:
             return
         if not _is_valid(link):
             explanation = f"The transform from {parent!r} to {child!r} is not finite, has a zero "
-            self._tally.drop("invalid_transform", explanation + "quaternion or is too long.")
+            self._counters.drop("invalid_transform", explanation + "quaternion or is too long.")
             return
         if len(self._links) >= _MOST_FRAMES and child not in self._links:
             self._forget_unused_links()
@@ -47,8 +47,8 @@ class FrameTree:
         if child in self._consulted:
             self._forget_mounts()
 
-    def level(self, scan: Scan | PointScan, base: str) -> tuple[list[Row], Floats]:
-        """Return a scan's sightings in a level frame, and that frame's x, y and yaw on the base."""
+    def level(self, scan: Scan | PointScan, base: str) -> tuple[list[Row], Mount]:
+        """Return a scan's sightings in a level frame, and the mount that has that frame's pose."""
         is_points = isinstance(scan, PointScan)
         key = (scan.frame, base, isinstance(scan, PointScan) and scan.optical, scan.mount)
         if key not in self._mounts:
@@ -57,16 +57,16 @@ class FrameTree:
             self._mounts[key] = self._find_mount(*key)
         mount, warning = self._mounts[key]
         if is_points and self._is_world(scan.frame.lstrip("/")):
-            self._tally.drop(
+            self._counters.drop(
                 "world_frame",
                 f"Positions come in the frame {scan.frame!r}, which does not move with the robot. "
                 "Have the detector publish them in the sensor's frame.",
                 len(scan.rows),
             )
-            return [], mount.pose
+            return [], mount
         if warning:
-            self._tally.notice("unknown_frame", warning)
-        return mount.level(scan), mount.pose
+            self._counters.notice("unknown_frame", warning)
+        return mount.level(scan), mount
 
     def lookup(self, base: str, frame: str) -> Floats | None:
         """Return the 4 by 4 pose of `frame` in `base`, if TF joins them on the robot."""
@@ -92,12 +92,13 @@ class FrameTree:
         frame = frame.lstrip("/")
         matrix = None if frame == base else self.lookup(base, frame)
         at_base = frame == base or frame.rpartition("/")[2] in _BASE_NAMES
+        floor = self._height_of(base)
         if matrix is not None and not (at_base and stated):
-            return Mount(matrix), ""
+            return Mount(matrix, frame, floor), ""
         if stated and _is_valid(stated):
-            return Mount(matrix_of(stated)), ""
+            return Mount(matrix_of(stated), floor=floor), ""
         optical = "optical" in frame or (camera and not at_base)
-        mount = Mount(planar_matrix(self._sensor_pose, optical=optical))
+        mount = Mount(planar_matrix(self._sensor_pose, optical=optical), floor=floor)
         if frame and frame != base and not self._is_world(frame):
             self.unknown_frames.add(frame)
         if at_base or any(self._sensor_pose):
@@ -106,6 +107,12 @@ class FrameTree:
             f"TF does not place the sightings' frame {frame!r} on {base!r}, so the sensor is taken "
             "to be at the base, looking forward. Publish it on /tf_static, or set sensor_pose."
         )
+
+    def _height_of(self, base: str) -> float:
+        """The base is on the floor, unless TF puts a footprint under it (REP 120)."""
+        namespace, slash, _ = base.rpartition("/")
+        matrix = self.lookup(f"{namespace}{slash}base_footprint", base)
+        return 0.0 if matrix is None else float(matrix[2, 3])
 
     def _is_world(self, frame: str) -> bool:
         return frame in self._world_names or frame.rpartition("/")[2] in _WORLD_NAMES

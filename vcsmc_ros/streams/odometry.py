@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from math import cos, hypot, remainder, sin, tau
 
 from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Odometry
 from vcsmc_ros.streams.odometry_buffer import RECENT, OdometryBuffer
-from vcsmc_ros.streams.tally import Tally
 
 _LATEST_STAMP = 1e10
 _FARTHEST = 1e8
@@ -30,10 +30,10 @@ _SUDDEN_TURN_RATE = 2.0
 class OdometryTrack:
     """Cleans odometry into `buffer`, which is in the frame of the first message."""
 
-    def __init__(self, settings: StreamSettings, tally: Tally) -> None:
+    def __init__(self, settings: StreamSettings, counters: Counters) -> None:
         self._max_jump = settings.max_odometry_jump
         self._small_step = min(_SMALL_STEP, self._max_jump)
-        self._tally = tally
+        self._counters = counters
         self.clear()
 
     def clear(self) -> None:
@@ -55,7 +55,7 @@ class OdometryTrack:
         stamp, x, y, yaw, _, _ = message
         last = self.last
         if not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < _LATEST_STAMP):
-            self._tally.drop(
+            self._counters.drop(
                 "invalid_odometry",
                 f"Odometry at {stamp:.3f} s has x = {x:.6g}, y = {y:.6g}, yaw = {yaw:.6g} (nan for "
                 "a zero quaternion). Check its driver.",
@@ -127,7 +127,7 @@ class OdometryTrack:
         if len(self._behind) < _CLOCK_JUMP_WITNESSES:
             self._drop_out_of_order(last, message)
             return False
-        self._tally.notice(
+        self._counters.notice(
             "clock_jump",
             f"The odometry's clock went back from {last.stamp:.3f} to {message.stamp:.3f} s, as "
             "when a bag loops. The track started again.",
@@ -184,7 +184,7 @@ class OdometryTrack:
 
     def _stitch(self, last: Odometry, first: Odometry, second: Odometry) -> None:
         """Join a new frame on, taking the lost step to be like the one after it."""
-        self._tally.notice(
+        self._counters.notice(
             "odometry_jump",
             f"Odometry jumped by {hypot(first.x - last.x, first.y - last.y):.2f} m and "
             f"{_turn(last, first):.2f} rad at {first.stamp:.3f} s. The pose and the map were "
@@ -230,14 +230,14 @@ class OdometryTrack:
         return distance <= reach and abs(_turn(before, after)) <= swing
 
     def _drop_glitch(self, message: Odometry) -> None:
-        self._tally.drop(
+        self._counters.drop(
             "odometry_glitch",
             f"Odometry at {message.stamp:.3f} s fits neither the message before it nor the one "
             "after. Check that only one node publishes it.",
         )
 
     def _drop_out_of_order(self, last: Odometry, message: Odometry) -> None:
-        self._tally.drop(
+        self._counters.drop(
             "odometry_out_of_order",
             f"Odometry stamped {message.stamp:.3f} s came after that of {last.stamp:.3f} s. If "
             "this is frequent, check that one node publishes it, and fills header.stamp.",

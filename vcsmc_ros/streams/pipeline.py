@@ -9,17 +9,18 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.maps.map_file import load_map
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.models.robot import TERMS
+from vcsmc_ros.numerics.geometry import compose, inverse
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.filter import Filter
-from vcsmc_ros.slam.geometry import compose, inverse
-from vcsmc_ros.slam.landmarks import LandmarkMap
-from vcsmc_ros.slam.map_file import load_map
-from vcsmc_ros.slam.model import Model, load_model
-from vcsmc_ros.slam.robot import TERMS
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Odometry
-from vcsmc_ros.streams.intake import Intake
 from vcsmc_ros.streams.stepper import Estimate, Stepper
-from vcsmc_ros.streams.tally import Tally
+from vcsmc_ros.streams.synchroniser import Synchroniser
 
 __all__ = ["Estimate", "Pipeline"]
 
@@ -30,7 +31,7 @@ _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
 
 
 class Pipeline:
-    """Steps a filter at the stamps of scans. No event makes it raise; `tally` counts the faults."""
+    """Steps a filter at the stamps of scans. No event makes it raise: faults are counted."""
 
     def __init__(
         self, settings: Settings, model: Model, prior_map: LandmarkMap | None = None
@@ -39,8 +40,8 @@ class Pipeline:
         self._model = model
         self._prior_map = _usable_map(prior_map, settings)
         self._history = settings.streams.max_lateness + np.ptp(TERMS["lag"].limits).item()
-        self.tally = Tally()
-        self._intake = Intake(settings.streams, self.tally)
+        self.counters = Counters()
+        self._synchroniser = Synchroniser(settings.streams, self.counters)
         self.track = -1
         """Goes up whenever the filter is replaced by a new one."""
         self.on_restart: Callable[[Filter], None] | None = None
@@ -58,28 +59,28 @@ class Pipeline:
     @property
     def odom_frame(self) -> str:
         """The frame of the odometry."""
-        return self._intake.odom_frame
+        return self._synchroniser.odom_frame
 
     @property
     def base_frame(self) -> str:
         """The frame whose pose is estimated."""
-        return self._intake.base_frame
+        return self._synchroniser.base_frame
 
     @property
     def odometry_stamp(self) -> float | None:
         """The stamp of the newest odometry in use."""
-        last = self._intake.odometry.last
+        last = self._synchroniser.odometry.last
         return last.stamp if last else None
 
     @property
     def queued(self) -> int:
         """How many scans wait for odometry."""
-        return len(self._intake.queue)
+        return len(self._synchroniser.queue)
 
     @property
     def unknown_frames(self) -> set[str]:
         """Frames of sightings that TF does not place on the robot."""
-        return self._intake.frames.unknown_frames
+        return self._synchroniser.frames.unknown_frames
 
     def add(self, event: Event) -> list[Estimate]:
         """Take an event, and return an estimate for each scan that could now be used."""
@@ -101,19 +102,19 @@ class Pipeline:
 
     def finish(self) -> list[Estimate]:
         """End a recording: use what can still be used, and count the rest as dropped."""
-        self._intake.odometry.finish()
+        self._synchroniser.odometry.finish()
         self._plan_steps()
-        self._intake.drop_waiting()
+        self._synchroniser.drop_waiting()
         return self._take_steps()
 
     def current(self) -> Estimate | None:
         """Return the estimate carried on to the newest odometry, or None before there is any."""
-        last = self._intake.odometry.last
+        last = self._synchroniser.odometry.last
         return self._stepper.believed_at(last.stamp) if self._stepper and last else None
 
     def map_to_odom(self) -> Floats | None:
         """Return the odometry frame's pose in the map (REP 105), which agrees with `current`."""
-        last, current = self._intake.odometry.last, self.current()
+        last, current = self._synchroniser.odometry.last, self.current()
         return compose(current.pose, inverse(last[1:4])) if current and last else None
 
     def set_pose(self, pose: Floats, covariance: Floats) -> None:
@@ -146,7 +147,7 @@ class Pipeline:
 
     def reset(self) -> None:
         """Start again, as if no odometry or sighting had come."""
-        self._intake.clear()
+        self._synchroniser.clear()
         self._restart()
 
     def _restart(self) -> None:
@@ -165,46 +166,46 @@ class Pipeline:
 
     def _accept(self, event: Event) -> None:
         started = perf_counter()
-        if self._intake.add(event):
+        if self._synchroniser.add(event):
             if self.on_restart:
                 self.on_restart(self.filter)
             self._restart()
         self._plan_steps()
-        self.tally.filter_seconds += perf_counter() - started
+        self.counters.filter_seconds += perf_counter() - started
 
     def _accept_odometry(self, run: list[Odometry]) -> Iterator[Estimate]:
         while run:
             started = perf_counter()
-            del run[: self._intake.add_ordinary(run)]
+            del run[: self._synchroniser.add_ordinary(run)]
             self._plan_steps()
-            self.tally.filter_seconds += perf_counter() - started
+            self.counters.filter_seconds += perf_counter() - started
             if run:
                 # An unusual message may end the track, whose steps must be taken first.
-                if self._intake.odometry.may_restart(run[0]):
+                if self._synchroniser.odometry.may_restart(run[0]):
                     yield from self._take_steps()
                 self._accept(run.pop(0))
 
     def _plan_steps(self) -> None:
         stepper = self._stepper or self._first_stepper()
         if stepper:
-            if self._intake.queue:
-                lag = self._model.robot.lag
-                for scan in self._intake.release(lag):
-                    stepper.plan_scan(scan, scan.stamp - lag)
+            if self._synchroniser.queue:
+                lag = min(sensor.lag for sensor in self._model.sensors_in_use)
+                for scan in self._synchroniser.release(lag):
+                    stepper.plan_scan(scan)
             stepper.plan_idle()
 
     def _first_stepper(self) -> Stepper | None:
-        buffer = self._intake.odometry.buffer
+        buffer = self._synchroniser.odometry.buffer
         if buffer.times:
             if not self._placed and any(buffer[0][1:]):
                 self.filter.set_pose(np.array(buffer[0][1:]), np.zeros((3, 3)))
-            self._stepper = Stepper(self.filter, buffer, self._history, self.tally)
+            self._stepper = Stepper(self.filter, buffer, self._history, self.counters)
         return self._stepper
 
     def _take_steps(self) -> list[Estimate]:
         started = perf_counter()
         estimates = self._stepper.take() if self._stepper else []
-        self.tally.filter_seconds += perf_counter() - started
+        self.counters.filter_seconds += perf_counter() - started
         return estimates
 
     def _intervene(self, change: Callable[[], None]) -> None:

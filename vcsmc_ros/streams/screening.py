@@ -1,17 +1,19 @@
 """Keeping the sightings that can be true, once each."""
 
 from collections import OrderedDict
-from math import isnan, nan, remainder, tau
+from math import isfinite, isnan, nan, remainder, tau
 
+from vcsmc_ros.models.sightings import BEARING_STDDEV, WIDTH
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Row
 from vcsmc_ros.streams.mount import is_bearing
-from vcsmc_ros.streams.tally import Tally
 
 MOST_ROWS = 16 * MAX_SIGHTINGS
 """No more of one stamp's sightings are looked at."""
 
+_NO_DETAILS = (nan,) * (WIDTH - BEARING_STDDEV - 1)
 _LARGEST_ID = 2**31 - 1
 _REMEMBERED_STAMPS = 4096
 _SMALLEST_STDDEV, _LARGEST_STDDEV = 1e-4, 1e3
@@ -20,10 +22,10 @@ _SMALLEST_STDDEV, _LARGEST_STDDEV = 1e-4, 1e3
 class Screen:
     """Drops and counts sightings that are impossible, repeated or too many."""
 
-    def __init__(self, settings: StreamSettings, tally: Tally) -> None:
+    def __init__(self, settings: StreamSettings, counters: Counters) -> None:
         self._min_range, self._max_range = settings.min_range, settings.max_range
         self._memory = settings.max_lateness + 1.0
-        self._tally = tally
+        self._counters = counters
         self._seen: OrderedDict[tuple[float, str], set[Row]] = OrderedDict()
 
     def clear(self) -> None:
@@ -40,14 +42,14 @@ class Screen:
                 continue
             if clean in seen:
                 explanation = f"A sighting stamped {stamp:.3f} s came twice. It was used once."
-                self._tally.drop("duplicate", explanation)
+                self._counters.drop("duplicate", explanation)
             elif len(seen) >= MOST_ROWS:
-                drop_surplus(self._tally, 1)
+                drop_surplus(self._counters, 1)
             else:
                 seen.add(clean)
                 kept.append(clean)
         if len(kept) > MAX_SIGHTINGS:
-            drop_surplus(self._tally, len(kept) - MAX_SIGHTINGS)
+            drop_surplus(self._counters, len(kept) - MAX_SIGHTINGS)
             kept.sort(key=lambda row: 0.0 if isnan(row[1]) else row[1])
         return kept[:MAX_SIGHTINGS]
 
@@ -61,13 +63,13 @@ class Screen:
 
     def _cleaned(self, row: Row) -> Row | None:
         """Every NaN becomes the one object `nan`, which a set finds by its identity."""
-        landmark, distance, bearing, range_stddev, bearing_stddev = row
+        landmark, distance, bearing, range_stddev, bearing_stddev, *details = row
         if is_bearing(bearing) and landmark <= _LARGEST_ID:
             bearing = remainder(bearing, tau)
         elif isnan(bearing) and not isnan(distance) and landmark <= _LARGEST_ID:
             bearing = nan
         else:
-            self._tally.drop(
+            self._counters.drop(
                 "invalid_sighting",
                 f"A sighting has id {landmark}, range {distance:.6g} and bearing {bearing:.6g}. It "
                 "needs a range or a bearing, in radians, and an id that fits 32 bits.",
@@ -84,20 +86,21 @@ class Screen:
             bearing,
             range_stddev and _bounded(range_stddev),
             bearing_stddev and _bounded(bearing_stddev),
+            *([v if isfinite(v) else nan for v in details] or _NO_DETAILS),
         )
 
     def _drop_out_of_range(self, distance: float) -> None:
-        self._tally.drop(
+        self._counters.drop(
             "out_of_range",
             f"A range of {distance:.6g} m is outside min_range to max_range ({self._min_range:g} "
             f"to {self._max_range:g} m). A range that was not measured should be NaN.",
         )
 
 
-def drop_surplus(tally: Tally, count: int) -> None:
+def drop_surplus(counters: Counters, count: int) -> None:
     """Count sightings beyond a scan's limit."""
     explanation = f"A scan has more than {MAX_SIGHTINGS} sightings. Have the detector send fewer."
-    tally.drop("too_many_sightings", explanation, count)
+    counters.drop("too_many_sightings", explanation, count)
 
 
 def _bounded(stddev: float) -> float:

@@ -8,22 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.slam.batches import batch_of
+from vcsmc_ros.models.sightings import Source
+from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.records import NONE
+from vcsmc_ros.slam.batches import STEP, batch_of
+from vcsmc_ros.slam.dead_reckoning import carried
 from vcsmc_ros.slam.filter import Filter
-from vcsmc_ros.slam.geometry import between, compose
-from vcsmc_ros.slam.kernel.layout import STEP
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Row
-from vcsmc_ros.streams.intake import ReadyScan
 from vcsmc_ros.streams.odometry_buffer import OdometryBuffer, Sample
-from vcsmc_ros.streams.prediction import carried_covariance
-from vcsmc_ros.streams.tally import Tally
+from vcsmc_ros.streams.synchroniser import ReadyScan
 
 _BLIND_STEP = 20.0
 """With nothing in sight, the filter advances by so many seconds at a time."""
 _PATIENCE = 10.0
 """How long past a blind step's end odometry must be before no earlier scan is expected."""
 _MOST_BELIEFS = 4096
-_NO_SENSOR = np.zeros(3)
+_NO_SCAN = ReadyScan(0.0, [], np.zeros(4), Source())
 
 
 class Estimate(NamedTuple):
@@ -45,7 +46,8 @@ class _Plan:
     def __init__(self) -> None:
         self.paths = array("d")
         self.sightings: list[Row] = []
-        self.bounds: list[tuple[int, int, int, int]] = []
+        self.bounds: list[tuple[int, int, int, int, int]] = []
+        """Each step's rows of the paths and of the sightings, and its sensor."""
         self.sensor_poses: list[Floats] = []
         self.ends: list[tuple[Sample, float | None]] = []
         """Where each step ends, and the stamp of its estimate if one is wanted."""
@@ -55,11 +57,17 @@ class Stepper:
     """Plans steps, and takes them when asked. Many at once cost less, and give the same result."""
 
     def __init__(
-        self, estimator: Filter, buffer: OdometryBuffer, history: float, tally: Tally
+        self, estimator: Filter, buffer: OdometryBuffer, history: float, counters: Counters
     ) -> None:
-        self._filter, self._buffer, self._history, self._tally = estimator, buffer, history, tally
+        self._filter, self._buffer, self._history, self._counters = (
+            estimator,
+            buffer,
+            history,
+            counters,
+        )
         self._reached = buffer[0]
         self._newest_stamp = -inf
+        self._sensors: dict[Source, int] = {}
         self._plan = _Plan()
         self._estimates: list[Estimate] = []
         self._beliefs: deque[Estimate] = deque(maxlen=_MOST_BELIEFS)
@@ -71,21 +79,39 @@ class Stepper:
         """How many steps wait to be taken."""
         return len(self._plan.ends)
 
-    def plan_scan(self, scan: ReadyScan, time: float) -> None:
-        """Plan the use of a scan that was taken at a time of the odometry."""
+    def plan_scan(self, scan: ReadyScan) -> None:
+        """Plan a step to a scan's stamp, on the reference clock, and the use of the scan."""
+        model = self._filter.model
+        time = scan.stamp - model.reference_lag
+        taken = scan.stamp - model.sensor_for(scan.source).lag
         self._plan_blind_steps(time)
-        sensor_pose = scan.sensor_pose
-        if time < self._reached[0]:
-            back = between(self._reached[1:], self._buffer.at(time)[1:])
-            sensor_pose = compose(back, sensor_pose)
+        if taken != time or time < self._reached[0]:
+            end = self._reached if time < self._reached[0] else self._buffer.at(time)
+            back = between(end[1:], self._buffer.at(taken)[1:])
+            pose = np.append(compose(back, scan.sensor_pose[:3]), scan.sensor_pose[3])
+            scan = scan._replace(sensor_pose=pose)
         late = scan.stamp < self._newest_stamp
-        if late:
+        if late and scan.rows:
             self._take_planned()
             self._estimates.append(self.believed_at(time)._replace(stamp=scan.stamp, late=True))
-        else:
-            self._newest_stamp = scan.stamp
-        self._plan_step(time, scan.rows, sensor_pose, None if late else scan.stamp)
-        self._tally.steps += 1
+        self._newest_stamp = max(self._newest_stamp, scan.stamp)
+        if scan.source not in self._sensors:
+            self._take_planned()
+            self._sensors[scan.source] = self._add_sensor(scan)
+        wanted = scan.stamp if scan.rows and not late else None
+        self._plan_step(time, scan, self._sensors[scan.source], wanted)
+        self._counters.steps += bool(scan.rows)
+
+    def _add_sensor(self, scan: ReadyScan) -> int:
+        model = self._filter.model
+        if model.named_sources and model.entry_for(scan.source) not in model.named_sources:
+            self._counters.notice(
+                "unknown_source",
+                f"The model has no sensor for {scan.source}, only for "
+                f"{', '.join(map(str, model.named_sources))}. It is uncalibrated until a fit on a "
+                "bag that has it.",
+            )
+        return self._filter.sensor_of(scan.source, np.array(scan.rows))
 
     def plan_idle(self) -> None:
         """Keep up with odometry that brings no scans, so that its buffer stays short."""
@@ -93,7 +119,7 @@ class Stepper:
 
     def plan_to_newest(self) -> None:
         """Plan a step without sightings to the newest odometry."""
-        self._plan_step(self._buffer.times[-1], [], _NO_SENSOR, None)
+        self._plan_step(self._buffer.times[-1], _NO_SCAN, NONE, None)
 
     def take(self) -> list[Estimate]:
         """Take the planned steps, and return an estimate for each scan among them."""
@@ -112,14 +138,8 @@ class Stepper:
         earlier = (belief for belief in reversed(self._beliefs) if belief.odometry[0] <= time)
         belief = next(earlier, self._beliefs[0])
         path = self._buffer.path(belief.odometry, time)
-        robot = self._filter.model.robot
-        return Estimate(
-            time,
-            compose(belief.pose, self._filter.displacement(path)),
-            carried_covariance(belief.pose, belief.covariance, path, robot),
-            belief.effective_sample_size,
-            self._buffer.at(time),
-        )
+        moved = carried(belief.pose, belief.covariance, self._filter.displacement(path))
+        return Estimate(time, *moved, belief.effective_sample_size, self._buffer.at(time))
 
     def _plan_blind_steps(self, limit: float) -> None:
         """Cross a stretch without scans in steps that depend on the odometry's stamps alone."""
@@ -127,17 +147,16 @@ class Stepper:
             time = self._buffer.first_time_from(earliest)
             if time >= limit:
                 return
-            self._plan_step(time, [], _NO_SENSOR, None)
+            self._plan_step(time, _NO_SCAN, NONE, None)
 
-    def _plan_step(
-        self, time: float, rows: list[Row], sensor_pose: Floats, stamp: float | None
-    ) -> None:
+    def _plan_step(self, time: float, scan: ReadyScan, sensor: int, stamp: float | None) -> None:
         plan = self._plan
         path_start, scan_start = len(plan.paths) // 4, len(plan.sightings)
         self._reached = self._buffer.append_path(plan.paths, self._reached, time)
-        plan.sightings += rows
-        plan.bounds.append((path_start, len(plan.paths) // 4, scan_start, len(plan.sightings)))
-        plan.sensor_poses.append(sensor_pose)
+        plan.sightings += scan.rows
+        path_end, scan_end = len(plan.paths) // 4, len(plan.sightings)
+        plan.bounds.append((path_start, path_end, scan_start, scan_end, sensor))
+        plan.sensor_poses.append(scan.sensor_pose)
         plan.ends.append((self._reached, stamp))
 
     def _take_planned(self) -> None:
@@ -146,7 +165,7 @@ class Stepper:
             return
         self._plan = _Plan()
         steps, bounds = np.zeros(len(plan.ends), STEP), np.array(plan.bounds)
-        steps["path"], steps["scan"] = bounds[:, :2], bounds[:, 2:]
+        steps["path"], steps["scan"], steps["sensor"] = bounds[:, :2], bounds[:, 2:4], bounds[:, 4]
         steps["sensor_pose"] = plan.sensor_poses
         self._filter.run(batch_of(steps, np.frombuffer(plan.paths), np.array(plan.sightings)))
         results = (steps["pose"], steps["covariance"], steps["effective_sample_size"].tolist())
@@ -159,8 +178,8 @@ class Stepper:
         self._forget()
 
     def _count(self, sightings: int, refused: int) -> None:
-        self._tally.sightings_used += sightings - refused
-        self._tally.drop("map_full", "The map has no more room. Raise max_landmarks.", refused)
+        self._counters.sightings_used += sightings - refused
+        self._counters.drop("map_full", "The map has no more room. Raise max_landmarks.", refused)
 
     def _forget(self) -> None:
         """Keep only what a late scan can need."""

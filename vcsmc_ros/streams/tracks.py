@@ -8,8 +8,8 @@ from math import sqrt
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.slam.filter import Filter
-from vcsmc_ros.slam.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Estimate, Pipeline
 

@@ -78,12 +78,23 @@ class PathGradient:
             self.num_runs,
             resampling_gradient=True,
         ).log_evidence
-        own = torch.stack(list(map(_own_direction, samples, weights)))
-        directions = own.lerp(_whole_directions(log_evidence, samples, weights), self.lookahead)
-        for previous in parents[1:]:  # The directions already hold each step's later effects.
+        result = path_bound(log_evidence, samples, weights, self.lookahead)
+        for previous in parents[1:]:  # The gradient already holds each step's later effects.
             previous.register_hook(torch.zeros_like)
-        surrogate = (torch.stack(samples) * directions).sum()
-        return log_evidence.detach().mean() + (surrogate - surrogate.detach()) / self.num_runs
+        return result
+
+
+def path_bound(
+    log_evidence: Tensor, samples: list[Tensor], weights: list[Tensor], lookahead: float
+) -> Tensor:
+    """Return the mean of log Ẑ [B] with `PathGradient`'s gradient, given each step's draws."""
+    if not log_evidence.requires_grad:
+        return log_evidence.mean()
+    directions = torch.stack(list(map(_own_direction, samples, weights)))
+    if lookahead > 0.0:
+        directions = directions.lerp(_whole_directions(log_evidence, samples, weights), lookahead)
+    surrogate = (torch.stack(samples) * directions).sum()
+    return log_evidence.detach().mean() + (surrogate - surrogate.detach()) / len(log_evidence)
 
 
 def _own_direction(x: Tensor, log_weights: Tensor) -> Tensor:

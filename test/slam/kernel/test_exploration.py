@@ -1,9 +1,9 @@
 import numpy as np
 
+from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import batch_of_log
-from vcsmc_ros.slam.log import Log
-from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.state import State
 
 

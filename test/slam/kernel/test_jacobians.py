@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.kernel import layout, sensing
 from vcsmc_ros.slam.kernel.readout import integrate_path
-from vcsmc_ros.slam.model import Model
-from vcsmc_ros.slam.robot import RobotModel
 from vcsmc_ros.slam.state import State
 
 ROBOT = RobotModel(

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.kernel.layout import PARTICLE
 from vcsmc_ros.slam.kernel.resampling import choose_ancestors, resample
-from vcsmc_ros.slam.model import Model
 from vcsmc_ros.slam.state import State
 
 

@@ -14,7 +14,7 @@ from vcsmc_ros.streams.bags.bag import open_bag
 from vcsmc_ros.streams.bags.reading import read_logs
 from vcsmc_ros.streams.bags.selection import choose_topics
 from vcsmc_ros.streams.bags.writing import write_bag
-from vcsmc_ros.streams.tally import Tally
+from vcsmc_ros.streams.counters import Counters
 
 STILL = {"child_frame_id": "base", "pose": {"pose": {"orientation": {"w": 1.0}}}}
 SEEN = {"header": {"frame_id": "eye"}, "sightings": [{"id": 1, "range": 2.0}]}
@@ -128,9 +128,12 @@ def test_tag_frames_serve_where_there_are_no_other_sightings(bag_of):
 
 def test_an_undecodable_message_is_counted(bag_of):
     junk = [("/odom", ODOMETRY, b"\0\1\0\0junk"), ("/tags", SIGHTINGS, b"")]
-    path, tally = bag_of(*junk, ("/odom", ODOMETRY, STILL), ("/tags", SIGHTINGS, SEEN)), Tally()
-    assert len(read_logs(path, StreamSettings(), tally=tally)[0].stamps) == 1
-    assert tally.dropped == {"undecodable": 2}
+    path, counters = (
+        bag_of(*junk, ("/odom", ODOMETRY, STILL), ("/tags", SIGHTINGS, SEEN)),
+        Counters(),
+    )
+    assert len(read_logs(path, StreamSettings(), counters=counters)[0].stamps) == 1
+    assert counters.dropped == {"undecodable": 2}
 
 
 def test_a_bag_whose_sightings_are_all_dropped_says_why(bag_of):

@@ -5,8 +5,8 @@ from itertools import islice
 from pathlib import Path
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.log import Log
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.slam.log import Log
 from vcsmc_ros.streams.adapters import (
     TF_TYPE,
     convert_odometry,
@@ -17,17 +17,17 @@ from vcsmc_ros.streams.bags.bag import Bag, open_bag
 from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
 from vcsmc_ros.streams.bags.selection import Selection, choose_topics
 from vcsmc_ros.streams.bags.storage import Record
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Converter, Event, Odometry, PointScan, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree
 from vcsmc_ros.streams.log_builder import build_logs
-from vcsmc_ros.streams.tally import Tally
 
 _LOOKAHEAD = 200
 """So many messages at the start are searched for frames and mounts."""
 
 
 def read_events(
-    bag: Bag, selection: Selection, settings: StreamSettings, tally: Tally
+    bag: Bag, selection: Selection, settings: StreamSettings, counters: Counters
 ) -> Iterator[Event]:
     """Yield the sensor mounts, and then all events in the order of their receipt."""
     converters: dict[str, list[Converter]] = {
@@ -49,49 +49,51 @@ def read_events(
         if record.topic == direct and (odometry := read_odometry(record.data)):
             yield odometry
         else:
-            yield from _events(bag, record, converters[record.topic], tally)
+            yield from _events(bag, record, converters[record.topic], counters)
 
 
 def read_logs(
     path: str | Path,
     settings: StreamSettings,
     namespace: str | None = None,
-    tally: Tally | None = None,
+    counters: Counters | None = None,
 ) -> list[Log]:
-    """Return a bag's cleaned input, with a log for each track. `tally` gets what was wrong."""
-    tally = tally or Tally()
+    """Return a bag's cleaned input, with a log for each track. `counters` gets what was wrong."""
+    counters = counters or Counters()
     with open_bag(path) as bag:
         selection = choose_topics(bag, settings, namespace)
-        logs = build_logs(read_events(bag, selection, settings, tally), settings, tally)
-        note_damage(bag, tally)
+        logs = build_logs(read_events(bag, selection, settings, counters), settings, counters)
+        note_damage(bag, counters)
         if not logs:
-            raise nothing_usable(bag, selection, tally)
+            raise nothing_usable(bag, selection, counters)
     return logs
 
 
-def note_damage(bag: Bag, tally: Tally) -> None:
+def note_damage(bag: Bag, counters: Counters) -> None:
     """Count what reading found wrong with a bag's files."""
     if bag.warnings:
-        tally.notice("damaged_bag", " ".join(bag.warnings))
+        counters.notice("damaged_bag", " ".join(bag.warnings))
 
 
-def nothing_usable(bag: Bag, selection: Selection, tally: Tally) -> InputError:
+def nothing_usable(bag: Bag, selection: Selection, counters: Counters) -> InputError:
     """Say why a bag with the right topics gave no step."""
-    causes = [f"{reason}: {count}. {text}" for reason, count, text in tally.findings()[:2]]
+    causes = [f"{reason}: {count}. {text}" for reason, count, text in counters.findings()[:2]]
     return InputError(
         f"No sighting on {', '.join(selection.sightings[:3])} in {bag.path} could be used. "
         + (" ".join(causes) or "Every message is empty. Record with landmarks in view.")
     )
 
 
-def _events(bag: Bag, record: Record, converters: list[Converter], tally: Tally) -> list[Event]:
+def _events(
+    bag: Bag, record: Record, converters: list[Converter], counters: Counters
+) -> list[Event]:
     try:
         message = bag.decode(record)
         return [event for convert in converters for event in convert(message)]
     except InputError as error:
-        tally.drop("undecodable", str(error))
+        counters.drop("undecodable", str(error))
     except (AttributeError, TypeError, ValueError) as error:
-        tally.drop(
+        counters.drop(
             "undecodable",
             f"{record.topic} has other fields than {bag.topics[record.topic].type} should "
             f"({error}). Record the upstream type, or vcsmc_ros/SightingArray.",
@@ -108,7 +110,7 @@ def _tf_topics(bag: Bag, selection: Selection, name: str) -> list[str]:
 
 def _first_events(bag: Bag, names: Iterable[str], converters: list[Converter]) -> Iterator[Event]:
     for record in islice(bag.records(names), _LOOKAHEAD):
-        yield from _events(bag, record, converters, Tally())
+        yield from _events(bag, record, converters, Counters())
 
 
 def _first_transforms(bag: Bag, names: list[str]) -> list[Transform]:
@@ -127,7 +129,7 @@ def _lacks_mount(
     settings: StreamSettings,
 ) -> bool:
     """Tell whether /tf is needed, which is slow to decode."""
-    frames = FrameTree(settings, Tally())
+    frames = FrameTree(settings, Counters())
     for mount in mounts:
         frames.add(mount)
     firsts = [_first_framed(bag, name, each) for name, each in converters.items()]

@@ -1,0 +1,1 @@
+"""Landmark maps and their files."""

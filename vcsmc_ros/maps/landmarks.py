@@ -1,0 +1,52 @@
+"""Landmarks as the filter takes and gives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class LandmarkMap:
+    """Landmarks that each have one position. Those mapped without an id have negative ids.
+
+    The last three fields may be None if they are known of no landmark.
+    """
+
+    ids: Ints
+    """(n,): unique, and stable while the filter runs."""
+    positions: Floats
+    """(n, 2), in metres."""
+    covariances: Floats
+    """(n, 2, 2), in square metres."""
+    heights: Floats | None = None
+    """(n,): metres above the floor, or NaN."""
+    directions: Floats | None = None
+    """(n, 2): the direction in which a tag's face points and its standard deviation, or NaN."""
+    classes: tuple[str, ...] | None = None
+    """(n,): empty for a landmark without a class."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def details(self) -> tuple[Floats, Floats, tuple[str, ...]]:
+        """Return the heights, directions and classes, with an entry for every landmark."""
+        return (
+            np.full(len(self), np.nan) if self.heights is None else self.heights,
+            np.full((len(self), 2), np.nan) if self.directions is None else self.directions,
+            self.classes or ("",) * len(self),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnsettledLandmark:
+    """A landmark known only to lie on a ring, on a ray or at mirror images: a Gaussian mixture."""
+
+    id: int
+    weights: Floats
+    """(k,), summing to one."""
+    positions: Floats
+    """(k, 2)."""
+    covariances: Floats
+    """(k, 2, 2)."""

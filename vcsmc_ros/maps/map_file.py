@@ -1,0 +1,224 @@
+"""The map file: what the filter saves, and surveys as people type them."""
+
+import csv
+import logging
+import math
+import re
+import reprlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.files import read_text, write_atomically
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.maps.survey_table import survey_rows
+from vcsmc_ros.yaml_file import parse_yaml
+
+VERSION = 2
+"""Version 1 lacks `z`, `yaw`, `yaw_stddev` and `class`, and is otherwise the same."""
+SURVEY_STDDEV = 0.01
+"""In metres, for a landmark whose entry states no uncertainty."""
+SURVEY_YAW_STDDEV = 0.02
+"""The same in radians, for the direction of a tag."""
+
+_WHAT = "map file"
+_FAR = 1e8
+_TURN = 6.3
+_BLANKS = ("", "-", "~", "null", "none", "nan", ".nan", "n/a", "na")
+_Entry = tuple[str, dict[str, Any]]
+"""Where a landmark stands in its file, and its fields as text."""
+
+
+def save_map(landmarks: LandmarkMap, path: str | Path, *, keep_previous: bool = False) -> None:
+    """Write a map as YAML, atomically. `keep_previous` is that of `write_atomically`."""
+    lines = [f"version: {VERSION}", "landmarks:" if len(landmarks) else "landmarks: []"]
+    heights, directions, classes = landmarks.details()
+    for index in np.argsort(landmarks.ids):
+        x, y = map(_yaml_float, landmarks.positions[index])
+        xx, xy, yx, yy = map(_yaml_float, landmarks.covariances[index].flat)
+        lines += [
+            f"  - id: {landmarks.ids[index]}",
+            f"    x: {x}",
+            f"    y: {y}",
+            f"    covariance: [[{xx}, {xy}], [{yx}, {yy}]]",
+        ]
+        numbers = zip(("z", "yaw", "yaw_stddev"), (heights[index], *directions[index]), strict=True)
+        lines += [f"    {name}: {_yaml_float(v)}" for name, v in numbers if math.isfinite(v)]
+        if classes[index]:
+            lines.append(f"    class: {_yaml_text(classes[index])}")
+    write_atomically(path, "\n".join([*lines, ""]).encode(), keep_previous=keep_previous)
+
+
+def load_map(path: str | Path) -> LandmarkMap:
+    """Read a saved map or a survey: a YAML list, YAML columns or a table such as CSV."""
+    text = read_text(path, _WHAT)
+    is_yaml = Path(path).suffix.lower() in (".yaml", ".yml", ".json") or re.search(
+        r"^\W*landmarks\W? *:", text, re.MULTILINE
+    )
+    document = parse_yaml(text, _WHAT, path) if is_yaml else None
+    try:
+        landmarks = _landmarks(list(_yaml_entries(document) if is_yaml else survey_rows(text)))
+    except (InputError, csv.Error) as error:
+        raise InputError(f"Cannot use the {_WHAT} {path}: {error}") from None
+    largest = np.abs(np.nan_to_num(landmarks.details()[1][:, 0])).max(initial=0.0)
+    if largest > _TURN:
+        logging.getLogger(__name__).warning(
+            "The directions in %s are not used: a yaw of %g is more than a turn. Give them in "
+            "radians or, in a table, name the column yaw (deg).",
+            path,
+            largest,
+        )
+        return replace(landmarks, directions=None)
+    return landmarks
+
+
+def is_map_file(path: str | Path) -> bool:
+    """Tell whether a file holds a map that this version can read."""
+    try:
+        load_map(path)
+    except InputError:
+        return False
+    return True
+
+
+def _yaml_float(value: float) -> str:
+    """YAML 1.1 reads an exponent as a number only after a decimal point."""
+    text = repr(float(value))
+    return text if "." in text else text.replace("e", ".0e")
+
+
+def _yaml_text(text: str) -> str:
+    """Quote any text on one line."""
+    return yaml.safe_dump(text, default_style='"', width=math.inf).splitlines()[0]
+
+
+def _yaml_entries(document: Any) -> Iterator[_Entry]:
+    if not isinstance(document, dict):
+        document = {}
+    _check_version(document.get("version", "1"))
+    landmarks = document.get("landmarks")
+    if isinstance(landmarks, dict):
+        landmarks = _rows_of_columns(landmarks)
+    if not isinstance(landmarks, list):
+        raise InputError("it has no list `landmarks:`. Give one, of entries with id, x and y.")
+    for number, entry in enumerate(landmarks, start=1):
+        if not isinstance(entry, dict):
+            raise InputError(f"entry {number} has no names. Write it as {{id: 1, x: 2.0, y: 3.0}}.")
+        yield f"entry {number}", {key.lower(): value for key, value in entry.items()}
+
+
+def _check_version(text: Any) -> None:
+    version = _number(text, "version", "the file")
+    if version > VERSION:
+        raise InputError(
+            f"it has version {version:g}, newer than {VERSION}. Upgrade vcsmc_ros to read it."
+        )
+    if version not in (1, VERSION):
+        raise InputError(f"there is no version {version:g}. Set it to {VERSION}.")
+
+
+def _rows_of_columns(columns: dict[str, Any]) -> list[dict[str, Any]] | None:
+    used = ("id", "x", "y", "z", "yaw", "class", "stddev", "yaw_stddev", "covariance")
+    lists = {name: value for name, value in columns.items() if name.lower() in used}
+    if not lists or not all(isinstance(value, list) for value in lists.values()):
+        return None
+    if len({len(value) for value in lists.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(value)}" for name, value in lists.items())
+        raise InputError(f"its lists differ in length ({lengths}). Give each landmark all values.")
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
+def _landmarks(entries: list[_Entry]) -> LandmarkMap:
+    positions = [
+        [_number(entry.get(axis), axis, place) for axis in "xy"] for place, entry in entries
+    ]
+    covariances = [_covariance(entry, place) for place, entry in entries]
+    return LandmarkMap(
+        ids=np.array(_ids(entries), dtype=np.int64),
+        positions=np.array(positions).reshape(-1, 2),
+        covariances=np.array(covariances).reshape(-1, 2, 2),
+        heights=np.array([_optional(entry, "z", place) for place, entry in entries]),
+        directions=np.array([_direction(entry, place) for place, entry in entries]).reshape(-1, 2),
+        classes=tuple(_class(entry, place) for place, entry in entries),
+    )
+
+
+def _optional(entry: dict[str, Any], name: str, place: str) -> float:
+    text = entry.get(name, "")
+    return math.nan if str(text).lower() in _BLANKS else _number(text, name, place)
+
+
+def _direction(entry: dict[str, Any], place: str) -> tuple[float, float]:
+    yaw, stddev = _optional(entry, "yaw", place), _optional(entry, "yaw_stddev", place)
+    if math.isnan(yaw):
+        return math.nan, math.nan
+    return yaw, SURVEY_YAW_STDDEV if math.isnan(stddev) else abs(stddev)
+
+
+def _class(entry: dict[str, Any], place: str) -> str:
+    name = entry.get("class", "")
+    if not isinstance(name, str):
+        raise InputError(f"the class in {place} is {reprlib.repr(name)}. Give one name.")
+    return "" if name in ("~", "null") else name.strip()
+
+
+def _ids(entries: list[_Entry]) -> list[int]:
+    """Keep the ids that are given, and give the others negative ones of their own."""
+    given = [_id(entry.get("id", ""), place) for place, entry in entries]
+    spare = min([0, *(value for value in given if value is not None)])
+    places: dict[int, str] = {}
+    for (place, _), value in zip(entries, given, strict=True):
+        if value is None or (value < 0 and value in places):
+            value = spare = spare - 1
+        if value in places:
+            raise InputError(f"{places[value]} and {place} both have the id {value}. Remove one.")
+        places[value] = place
+    return list(places)
+
+
+def _id(text: Any, place: str) -> int | None:
+    if text == "":
+        return None
+    value = _number(text, "id", place, limit=2**31 - 1)
+    if not value.is_integer():
+        raise InputError(f"id in {place} is {text}. Give a whole number.")
+    return int(value)
+
+
+def _number(text: Any, name: str, place: str, limit: float = _FAR) -> float:
+    if text is None or text == "":
+        raise InputError(f"{place} has no {name}. Give it one.")
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
+    except (AttributeError, ValueError):
+        value = math.nan
+    if not abs(value) <= limit:
+        raise InputError(
+            f"{name} in {place} is {reprlib.repr(text)}. Give a plain number, of at most "
+            f"{limit:.10g} in size."
+        )
+    return value
+
+
+def _covariance(entry: dict[str, Any], place: str) -> Floats:
+    given = entry.get("covariance")
+    if not given:
+        stddev = _number(entry.get("stddev") or str(SURVEY_STDDEV), "stddev", place)
+        return np.eye(2) * stddev**2
+    if isinstance(given, list) and all(isinstance(row, list) for row in given):
+        given = [value for row in given for value in row]
+    if not isinstance(given, list) or len(given) != 4:
+        raise InputError(f"the covariance in {place} is not 2 by 2. Write [[xx, xy], [xy, yy]].")
+    xx, xy, yx, yy = (_number(value, "covariance", place) for value in given)
+    xy = (xy + yx) / 2
+    if min(xx, yy) < 0 or xy * xy > xx * yy * (1 + 1e-6):
+        raise InputError(
+            f"the covariance in {place} is not positive semi-definite. Correct it or leave it out."
+        )
+    return np.array([[xx, xy], [xy, yy]])

@@ -1,0 +1,58 @@
+"""A recorded drive as plain arrays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.sightings import ANY_SOURCE, Source
+
+
+@dataclass(frozen=True, kw_only=True)
+class Log:
+    """Odometry and scans, both sorted by time. It holds no ground truth."""
+
+    odometry: Floats
+    """(n, 4): time, x, y, yaw. Continuous: resets are stitched and the yaw is unwrapped."""
+    stamps: Floats
+    """(m,): when each scan was measured."""
+    starts: Ints
+    """(m + 1,): scan i is `sightings[starts[i]:starts[i + 1]]`."""
+    sightings: Floats
+    """(k, 5 or more): id, range, bearing, their standard deviations, and then as in `sightings`."""
+    sensor_poses: Floats
+    """(m, 3 or 4): x, y and yaw of each scan's sensor on the base, and its height if known."""
+    sources: tuple[Source, ...] = (ANY_SOURCE,)
+    source_indices: Ints | None = None
+    """(m,): which of the sources each scan is from. None if there is only one."""
+
+    def scan(self, index: int) -> Floats:
+        """Return the sightings of one scan."""
+        return self.sightings[self.starts[index] : self.starts[index + 1]]
+
+    def source_of_scans(self) -> Ints:
+        """Return the index of each scan's source."""
+        indices = self.source_indices
+        return np.zeros(len(self.stamps), np.int64) if indices is None else indices
+
+    def sightings_of(self, source: int) -> Floats:
+        """Return all the sightings of one source."""
+        return self.sightings[np.repeat(self.source_of_scans() == source, np.diff(self.starts))]
+
+    def keeping_sightings(self, kept: NDArray[np.bool_]) -> "Log":
+        """Return the same scans with only some of their sightings."""
+        starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
+        return replace(self, sightings=self.sightings[kept], starts=starts)
+
+    def keeping_scans(self, first: int, last: int) -> "Log":
+        """Return the scans from `first` up to `last`, with all the odometry."""
+        indices = self.source_indices
+        return replace(
+            self,
+            stamps=self.stamps[first:last],
+            starts=self.starts[first : last + 1] - self.starts[first],
+            sightings=self.sightings[self.starts[first] : self.starts[last]],
+            sensor_poses=self.sensor_poses[first:last],
+            source_indices=None if indices is None else indices[first:last],
+        )

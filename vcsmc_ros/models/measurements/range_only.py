@@ -1,0 +1,70 @@
+"""A slant range without a bearing, as radios and sonars give. Its beacon lies on a ring."""
+
+import math
+from dataclasses import dataclass
+
+from vcsmc_ros.models.measurements import polar
+from vcsmc_ros.models.measurements.base import (
+    HYPOTHESES,
+    MeasurementModel,
+    add_mode,
+    add_tailed_mode,
+)
+from vcsmc_ros.models.sightings import BEARING, RANGE
+from vcsmc_ros.models.terms import rate, terms_of
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import Record
+
+_DETOURS = (8.0, 32.0)
+"""By how many standard deviations a blocked range reads long: through an obstacle, and by a
+reflection. Each has a spread of 0.4 of that, so that almost none reads short."""
+_DETOUR_SPREAD = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockingTerms:
+    """How often the direct path is blocked."""
+
+    blocked_rate: float = rate(0.05, "Share of ranges without a bearing that read long", most=0.5)
+
+
+@compiled
+def _read(sensor: Record, sighting: Record, m: Record) -> None:
+    polar.read_polar(sensor, sighting, m)
+    add_tailed_mode(m, 1.0 - sensor.blocked_rate, 0.0, sensor.tail_rate)
+    for detour in _DETOURS:
+        shift, inflation = detour * math.sqrt(m.variance[0]), (_DETOUR_SPREAD * detour) ** 2
+        add_mode(m, sensor.blocked_rate / len(_DETOURS), shift, inflation)
+
+
+@compiled
+def _rise(view: Record, height: float) -> float:
+    """A beacon of unknown height is taken to be level with the sensor."""
+    return float(height - view.height) if math.isfinite(height) else 0.0
+
+
+@compiled
+def _linearise(view: Record, m: Record, x: float, y: float, height: float, linear: Record) -> None:
+    polar.linearise_polar(view, m, x, y, _rise(view, height), linear)
+
+
+@compiled
+def _locate(view: Record, m: Record, height: float, share: float, place: Record) -> None:
+    slant, rise = polar.true_range(view, m), _rise(view, height)
+    # Under a beacon, a slant range says little of the distance on the ground.
+    vague = abs(rise) * math.sqrt(m.variance[0])
+    distance = math.sqrt(max(slant**2 - rise**2, vague))
+    along = m.variance[0] * (slant / distance) ** 2
+    across = (0.5 * math.tau / HYPOTHESES * distance) ** 2
+    polar.locate_polar(view, distance, math.tau * share, along, across, place)
+
+
+MODEL = MeasurementModel(
+    needs=(RANGE,),
+    lacks=(BEARING,),
+    terms=tuple(terms_of(polar.RangeTerms, BlockingTerms)),
+    prior_stddevs={"range_offset": 0.5},  # a delay in an antenna and its cable
+    read=_read,
+    linearise=_linearise,
+    locate=_locate,
+)

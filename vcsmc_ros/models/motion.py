@@ -1,0 +1,134 @@
+"""The motion model: from a stretch of odometry to a Gaussian displacement."""
+
+import math
+from dataclasses import dataclass
+
+from vcsmc_ros.models.terms import level, offset, rate
+from vcsmc_ros.numerics.algebra import wrap
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import Record, record, record_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class MotionModel:
+    """How odometry errs. `docs/how-it-works.md` gives the equations."""
+
+    distance_scale: float = offset(1.0, "", "True distance per odometry distance", 0.05, 0.9)
+    turn_scale: float = offset(1.0, "", "True turn per odometry turn", 0.05, 0.9)
+    curvature: float = offset(0.0, "rad/m", "Turn that odometry misses, per metre", 0.04, 2.0)
+    turn_skew: float = offset(0.0, "", "Leftward turn that odometry misses, per turn", 0.015, 0.5)
+    crab_angle: float = offset(0.0, "rad", "Direction of travel from the heading", 0.04, 1.6)
+    response_time: float = offset(0.0, "s", "Lag that also smooths the motion", 0.04, 1.0)
+    spin_up_loss: float = offset(0.0, "s", "Turn lost, per rise in the rate of turn", 0.03, 1.0)
+
+    forward_noise: float = level(0.04, "m/√m", "Noise along the path, by distance")
+    lateral_noise: float = level(0.02, "m/√m", "Noise across the path, by distance")
+    drift_noise: float = level(0.03, "rad/√m", "Heading noise, by distance")
+    turn_noise: float = level(0.06, "rad/√rad", "Heading noise, by turn")
+    spin_up_noise: float = level(0.02, "rad/√(rad/s)", "Heading noise, by rise in rate of turn")
+    pivot_noise: float = level(0.01, "m/√rad", "Position noise, by turn")
+    slip_rate: float = rate(0.01, "Share of steps in which the wheels slip")
+
+
+MOTION_MODEL = record_of(MotionModel)
+
+ONLINE_MOTION_TERMS = ("distance_scale", "turn_scale", "curvature", "crab_angle")
+"""The terms that an estimator goes on correcting, in the order of the Jacobian."""
+_DISTANCE, _TURN, _CURVATURE, _CRAB = range(4)
+
+SLIP_VARIANCE = 49.0
+"""Variance of the sampled motion noise in a slip, relative to an ordinary step."""
+SMOOTHING_SECONDS = 0.15
+"""Time constant of the velocity that the response time and the spin-up loss act on."""
+
+DISPLACEMENT = record(
+    delta=(float, 3),  # in the frame of its start
+    jacobian=(float, 3, 4),  # by the online terms
+    about=(float, 4),  # the corrections of those terms at which it is linearised
+    cov=(float, 3, 3),
+    odometry=(float, 3),  # the sum of the increments as measured
+    twist=(float, 3),  # the smoothed velocity at the end
+    duration=float,
+)
+
+
+@compiled
+def integrate(model: Record, corrections: Record, twist: Record, path: Record, d: Record) -> None:
+    """Sum a path, of rows of time, x, y and yaw, into the displacement `d`.
+
+    `corrections` are added to the online terms, and `twist` is the smoothed velocity at the start.
+    """
+    for i in range(3):
+        d.delta[i] = 0.0
+        for j in range(4):
+            d.jacobian[i, j], d.about[j] = 0.0, corrections[j]
+        for j in range(3):
+            d.cov[i, j] = 0.0
+        d.twist[i], d.odometry[i] = twist[i], 0.0
+    for i in range(len(path) - 1):
+        turn, turn_rate = wrap(path[i + 1, 3] - path[i, 3]), d.twist[2]
+        cos, sin = math.cos(path[i, 3] + 0.5 * turn), math.sin(path[i, 3] + 0.5 * turn)
+        dx, dy = path[i + 1, 1] - path[i, 1], path[i + 1, 2] - path[i, 2]
+        increment = (cos * dx + sin * dy, cos * dy - sin * dx, turn)
+        duration = max(path[i + 1, 0] - path[i, 0], 1e-9)
+        smoothing = -math.expm1(-duration / SMOOTHING_SECONDS)
+        for axis in range(3):
+            d.twist[axis] += smoothing * (increment[axis] / duration - d.twist[axis])
+            d.odometry[axis] += increment[axis]
+        spin_up = math.copysign(max(abs(d.twist[2]) - abs(turn_rate), 0.0), d.twist[2])
+        if increment[0] != 0.0 or increment[1] != 0.0 or turn != 0.0:
+            _add_increment(model, increment, spin_up, d)
+    d.duration = path[len(path) - 1, 0] - path[0, 0]
+
+
+@compiled
+def _add_increment(
+    model: Record, increment: tuple[float, float, float], spin_up: float, d: Record
+) -> None:
+    """The increment is in the frame of its middle heading."""
+    forward, left, turn = increment
+    length = math.sqrt(forward * forward + left * left)
+    signed = length if forward >= 0.0 else -length
+    true_turn = (model.turn_scale + d.about[_TURN]) * turn - model.spin_up_loss * spin_up
+    true_turn += (model.curvature + d.about[_CURVATURE]) * signed + model.turn_skew * abs(turn)
+    course = d.delta[2] + 0.5 * true_turn + model.crab_angle + d.about[_CRAB]
+    cos, sin = math.cos(course), math.sin(course)
+    unit_x, unit_y = cos * forward - sin * left, sin * forward + cos * left
+    scale = model.distance_scale + d.about[_DISTANCE]
+    dx, dy = scale * unit_x, scale * unit_y
+    d.delta[0] += dx
+    d.delta[1] += dy
+    d.delta[2] += true_turn
+
+    # Heading errors act on the increment at its middle: half of its own, and all earlier ones.
+    for j, change in ((_TURN, turn), (_CURVATURE, signed)):
+        middle = d.jacobian[2, j] + 0.5 * change
+        d.jacobian[0, j] -= dy * middle
+        d.jacobian[1, j] += dx * middle
+        d.jacobian[2, j] += change
+    d.jacobian[0, _DISTANCE] += unit_x
+    d.jacobian[1, _DISTANCE] += unit_y
+    d.jacobian[0, _CRAB] -= dy
+    d.jacobian[1, _CRAB] += dx
+
+    pivot = model.pivot_noise**2 * abs(turn)
+    along = model.forward_noise**2 * length + pivot
+    across = model.lateral_noise**2 * length + pivot
+    heading = model.drift_noise**2 * length + model.turn_noise**2 * abs(turn)
+    heading += model.spin_up_noise**2 * abs(spin_up)
+    d.cov[2, 2] += 0.5 * heading
+    _swing_pose(d.cov, -dy, dx)
+    d.cov[2, 2] += 0.5 * heading
+    d.cov[0, 0] += along * cos * cos + across * sin * sin
+    d.cov[1, 1] += along * sin * sin + across * cos * cos
+    d.cov[0, 1] = d.cov[1, 0] = d.cov[0, 1] + (along - across) * cos * sin
+
+
+@compiled
+def _swing_pose(cov: Record, a: float, b: float) -> None:
+    """Update a pose covariance for the change (x, y) += (a, b) * yaw."""
+    cov[0, 0] += a * (2.0 * cov[0, 2] + a * cov[2, 2])
+    cov[1, 1] += b * (2.0 * cov[1, 2] + b * cov[2, 2])
+    cov[0, 1] = cov[1, 0] = cov[0, 1] + a * cov[1, 2] + b * cov[0, 2] + a * b * cov[2, 2]
+    cov[0, 2] = cov[2, 0] = cov[0, 2] + a * cov[2, 2]
+    cov[1, 2] = cov[2, 1] = cov[1, 2] + b * cov[2, 2]

@@ -1,0 +1,1 @@
+"""Geometry, small linear algebra, and the means to compile them."""

@@ -1,0 +1,86 @@
+"""Small linear algebra that needs no allocation."""
+
+import math
+
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import Record
+
+LANES = 4
+"""Numbers in one vector instruction."""
+
+
+def add_scaled(row: Record, start: int, stop: int, factors: Record, vectors: Record) -> None:
+    """Do row[j] += Σ factors[k] * vectors[k][j]. Most of the filter's time goes to this loop.
+
+    Both limits are widened to multiples of `LANES`, and the contiguous arrays must reach that far.
+    """
+    span = slice(start - start % LANES, stop + -stop % LANES)
+    row[span] += sum(factor * vector[span] for factor, vector in zip(factors, vectors, strict=True))
+
+
+def set_scaled(row: Record, start: int, stop: int, factors: Record, vectors: Record) -> None:
+    """Do as `add_scaled`, to a row of zeros."""
+    row[start - start % LANES : stop + -stop % LANES] = 0.0
+    add_scaled(row, start, stop, factors, vectors)
+
+
+@compiled
+def wrap(angle: float) -> float:
+    """Return the equivalent angle in [-π, π)."""
+    return angle - math.tau * math.floor(angle / math.tau + 0.5)
+
+
+@compiled
+def log_add(a: float, b: float) -> float:
+    """Return log(exp(a) + exp(b))."""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+@compiled
+def cholesky(matrix: Record, size: int) -> None:
+    """Replace the leading block by its lower factor. Singular directions get zero columns."""
+    for i in range(size):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = rest / matrix[j, j] if matrix[j, j] > 0.0 else 0.0
+                matrix[j, i] = 0.0
+            else:
+                matrix[i, i] = math.sqrt(rest) if rest > 1e-12 * abs(matrix[i, i]) else 0.0
+
+
+@compiled
+def solve_lower(root: Record, size: int, vector: Record) -> None:
+    """Replace `vector` by root⁻¹ vector."""
+    for i in range(size):
+        rest = vector[i]
+        for k in range(i):
+            rest -= root[i, k] * vector[k]
+        vector[i] = rest / root[i, i] if root[i, i] > 0.0 else 0.0
+
+
+@compiled
+def solve_upper(root: Record, size: int, vector: Record) -> None:
+    """Replace `vector` by root⁻ᵀ vector."""
+    for i in range(size - 1, -1, -1):
+        rest = vector[i]
+        for k in range(i + 1, size):
+            rest -= root[k, i] * vector[k]
+        vector[i] = rest / root[i, i] if root[i, i] > 0.0 else 0.0
+
+
+@compiled
+def inverse_2x2(xx: float, xy: float, yy: float) -> tuple[float, float, float, float]:
+    """Return a symmetric matrix's inverse as xx, xy, yy, and then its own determinant."""
+    determinant = max(xx * yy - xy * xy, 1e-12 * abs(xx * yy), 1e-300)
+    return yy / determinant, -xy / determinant, xx / determinant, determinant
+
+
+@compiled
+def normal_density(x: float, y: float, xx: float, xy: float, yy: float) -> float:
+    """Return the density at (x, y) of a centred Gaussian with the given covariance."""
+    a, b, d, determinant = inverse_2x2(xx, xy, yy)
+    squared = a * x * x + 2.0 * b * x * y + d * y * y
+    return math.exp(-0.5 * abs(squared)) / (math.tau * math.sqrt(determinant))

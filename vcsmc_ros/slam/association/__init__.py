@@ -1,0 +1,1 @@
+"""Data association: which landmark a measurement is of, if any."""

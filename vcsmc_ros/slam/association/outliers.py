@@ -1,0 +1,79 @@
+"""Observations that matched nothing: new landmarks, outliers, and signs of being lost."""
+
+from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.models.viewpoint import YAW, X, Y
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import NONE, Record
+from vcsmc_ros.slam.mapping.mixtures import remove_mixture
+from vcsmc_ros.slam.mapping.store import Store, allocate
+from vcsmc_ros.slam.mapping.tracks import MATURE
+from vcsmc_ros.slam.particles.gaussian import find_node, remove_node
+
+_SHAKEN = 3.0
+"""Rejections at which a particle starts to widen its pose."""
+_MOST_REJECTIONS = 12.0
+_MOVED = 20.0
+"""Rejections at which a mature landmark is taken to have been moved."""
+
+
+@compiled
+def note_accepted(p: Record, scan: Record, track: Record) -> None:
+    """Record that a landmark was where the particle expected it."""
+    if track.feature == POSITION:
+        p.last_accepted = scan.step
+        if track.hits >= MATURE:
+            p.rejections = max(p.rejections - 1.0, 0.0)
+
+
+@compiled
+def note_rejected(p: Record, scan: Record, seen: Record, store: Store) -> tuple[bool, bool]:
+    """Return whether this is the first sighting of an id, and whether it starts a landmark.
+
+    A landmark that is to start again has been removed.
+    """
+    frozen = store.ledger[0].frozen
+    if seen.label == UNLABELLED:
+        if frozen:
+            p.rejections = min(p.rejections + 1.0, _MOST_REJECTIONS)
+        elif seen.slot == NONE:
+            seen.slot = allocate(store, UNLABELLED, POSITION)
+        return False, True
+    node = find_node(p, seen.slot)
+    if node != NONE:
+        again = _should_start_again(p, scan, p.nodes[node]) and not frozen
+        if again:
+            remove_node(p, node)
+        return False, again
+    for k in range(p.mixture_count):
+        track = p.mixtures[k]
+        if track.slot == seen.slot:
+            track.rejections += 1.0
+            again = track.rejections >= min(track.hits, MATURE)
+            if again:
+                remove_mixture(p, k)
+            return False, again
+    return True, True
+
+
+@compiled
+def _should_start_again(p: Record, scan: Record, track: Record) -> bool:
+    """Share the blame for a sighting that does not fit its landmark.
+
+    A young landmark's first sighting may be the outlier, so it goes once as many disagree.
+    A mature one is only doubted while others fit. Otherwise the pose is.
+    """
+    if track.hits < MATURE:
+        track.rejections += 1.0
+        return bool(track.rejections >= track.hits and p.rejections < _SHAKEN)
+    if p.rejections < 1.5 and p.last_accepted >= scan.step - 2:
+        track.rejections += 1.0
+    if track.feature == POSITION:
+        blame = 0.25 if track.slot == p.last_rejected else 1.0
+        p.rejections, p.last_rejected = min(p.rejections + blame, _MOST_REJECTIONS), track.slot
+        if p.rejections >= _SHAKEN:
+            growth = 1e-4 * 2.0 ** (p.rejections - _SHAKEN)
+            p.cov[X, X] += growth * scan.reach**2
+            p.cov[Y, Y] += growth * scan.reach**2
+            p.cov[YAW, YAW] += 10.0 * growth
+    return bool(track.rejections >= _MOVED)

@@ -1,0 +1,163 @@
+"""The update step: what an observation was of, and the correction that follows.
+
+Each particle draws its own association from the exact conditional, so the weight is the sum over
+all the possibilities. The learned proposal flattens the odds of an observation without an id
+first, and corrects the weight.
+"""
+
+import math
+
+from vcsmc_ros.models.measurements.base import mode_error
+from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.numerics.algebra import inverse_2x2
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import NONE, Record, local, record
+from vcsmc_ros.slam.association.candidates import (
+    CANDIDATES,
+    find_candidates,
+    is_candidate,
+    match_weight,
+)
+from vcsmc_ros.slam.association.innovation import (
+    INNOVATION,
+    innovate,
+    innovation_covariance,
+    weigh_modes,
+)
+from vcsmc_ros.slam.association.outliers import note_accepted, note_rejected
+from vcsmc_ros.slam.mapping.birth import add_landmark
+from vcsmc_ros.slam.mapping.mixtures import mixture_likelihood, start_mixture, update_mixture
+from vcsmc_ros.slam.mapping.store import Store
+from vcsmc_ros.slam.mapping.tracks import MATURE, record_hit, repeat_inflation
+from vcsmc_ros.slam.particles.gaussian import correct
+from vcsmc_ros.slam.particles.particle import MAX_MIXTURES, MAX_NODES
+from vcsmc_ros.slam.scan import update_viewpoint
+
+OUTCOME = record(
+    slot=int,  # of the landmark that the observation was taken for, or NONE
+    error=(float, 2),  # its innovation, or NaN
+)
+
+_ODDS = record(
+    candidates=CANDIDATES,
+    weights=(float, MAX_NODES + MAX_MIXTURES),  # of each candidate, and then of each mixture
+)
+
+
+@compiled
+def observe(
+    p: Record,
+    scan: Record,
+    seen: Record,
+    store: Store,
+    uniform: float,
+    exponent: float,
+    blend: bool,
+    outcome: Record,
+) -> float:
+    """Condition a particle on one observation, and return the log of its factor in the weight.
+
+    The association is drawn with `uniform`, from the odds raised to `exponent`. With `blend`, the
+    correction is an average over the modes of the noise instead of a draw.
+    """
+    m, odds, innovation = seen.measurement, local(_ODDS), local(INNOVATION)
+    find_candidates(p, scan, seen, odds.candidates)
+    nodes, total = odds.candidates.count, seen.outlier_density
+    for k in range(nodes):
+        node = odds.candidates.nodes[k]
+        innovate(p, scan.terms, m, node, innovation)
+        odds.weights[k] = match_weight(seen, p.nodes[node]) * weigh_modes(m, innovation)
+        total += odds.weights[k]
+    for k in range(p.mixture_count):
+        odds.weights[nodes + k] = 0.0
+        if is_candidate(scan, seen, p.mixtures[k]):
+            prior = match_weight(seen, p.mixtures[k])
+            odds.weights[nodes + k] = prior * mixture_likelihood(p, m, k)
+            total += odds.weights[nodes + k]
+    count, power = nodes + p.mixture_count, exponent if seen.label == UNLABELLED else 1.0
+    chosen, weight, uniform = _draw(
+        odds.weights, count, seen.outlier_density, total, power, uniform
+    )
+
+    outcome.slot, outcome.error[0], outcome.error[1] = NONE, math.nan, math.nan
+    matched, blended = chosen < nodes, blend and seen.label != UNLABELLED and nodes > 0
+    if matched:
+        if chosen != nodes - 1:
+            innovate(p, scan.terms, m, odds.candidates.nodes[chosen], innovation)
+            weigh_modes(m, innovation)
+        mode = _draw_mode(m, innovation, uniform)
+        # A young landmark may itself have been started from a shifted mode.
+        matched = m.modes[mode].shift == 0.0 or p.nodes[innovation.node].hits >= MATURE
+        for k in range(0 if blended else m.mode_count):
+            innovation.densities[k] = 1.0 if k == mode else 0.0
+    if matched or blended:
+        _absorb(p, scan, m, innovation, seen.match_prior / total if blended else 1.0)
+        outcome.error[0], outcome.error[1] = innovation.linear.error[0], innovation.linear.error[1]
+    if matched:
+        record_hit(p.nodes[innovation.node], scan, seen)
+        note_accepted(p, scan, p.nodes[innovation.node])
+        outcome.slot = p.nodes[innovation.node].slot
+    elif nodes <= chosen < count:
+        outcome.slot = p.mixtures[chosen - nodes].slot
+        update_mixture(p, scan, seen, store, chosen - nodes)
+    else:
+        is_first, is_started = note_rejected(p, scan, seen, store)
+        if is_first:
+            weight = seen.outlier_density / max(m.outlier_rate, 1e-9)
+        if is_started and seen.slot != NONE:
+            outcome.slot = seen.slot
+            if not add_landmark(p, scan, seen, store):
+                start_mixture(p, scan, seen, store)
+    return math.log(weight)
+
+
+@compiled
+def _draw(
+    odds: Record, count: int, outlier: float, total: float, exponent: float, uniform: float
+) -> tuple[int, float, float]:
+    """Return a candidate (`count` for none), its weight, and what is left of the random number."""
+    if exponent != 1.0:
+        total = outlier = outlier**exponent
+        for k in range(count):
+            if odds[k] > 0.0:
+                odds[k] **= exponent
+                total += odds[k]
+    chosen, rest = 0, total * uniform
+    while chosen < count and rest >= odds[chosen]:
+        rest -= odds[chosen]
+        chosen += 1
+    drawn = odds[chosen] if chosen < count else outlier
+    weight = total if exponent == 1.0 else total * drawn ** (1.0 / exponent - 1.0)
+    return chosen, weight, rest / drawn
+
+
+@compiled
+def _draw_mode(m: Record, innovation: Record, uniform: float) -> int:
+    total = 0.0
+    for k in range(m.mode_count):
+        total += innovation.densities[k]
+    mode, rest = 0, total * uniform
+    while mode < m.mode_count - 1 and rest > innovation.densities[mode]:
+        rest -= innovation.densities[mode]
+        mode += 1
+    return mode
+
+
+@compiled
+def _absorb(p: Record, scan: Record, m: Record, innovation: Record, scale: float) -> None:
+    """Correct the Gaussian by the moments of the modes. Each has `scale` times its density."""
+    inflation, error = repeat_inflation(p.nodes[innovation.node], scan), innovation.linear.error
+    pull_a = pull_b = xx = xy = yy = 0.0
+    for k in range(m.mode_count):
+        weight, mode = scale * innovation.densities[k], m.modes[k]
+        if weight > 0.0:
+            aa, ab, bb = innovation_covariance(innovation, inflation * mode.inflation)
+            aa, ab, bb, _ = inverse_2x2(aa, ab, bb)
+            first = mode_error(m, mode, error[0])
+            a, b = aa * first + ab * error[1], ab * first + bb * error[1]
+            pull_a, pull_b = pull_a + weight * a, pull_b + weight * b
+            xx, xy = xx + weight * (aa - a * a), xy + weight * (ab - a * b)
+            yy += weight * (bb - b * b)
+    shrink = (xx + pull_a * pull_a, xy + pull_a * pull_b, yy + pull_b * pull_b)
+    correct(p, scan.terms, innovation.linear.jacobian, innovation.node, (pull_a, pull_b), shrink)
+    update_viewpoint(p, scan)

@@ -1,0 +1,1 @@
+"""Map management: starting, storing, merging and removing landmarks."""

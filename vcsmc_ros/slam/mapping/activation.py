@@ -1,0 +1,98 @@
+"""Deciding which dormant landmarks a scan needs, and when to drop an anchor."""
+
+import math
+
+from vcsmc_ros.models.measurements.base import LOCATION, POSITION, fixes_feature
+from vcsmc_ros.models.measurements.polar import range_and_bearing, target, true_range
+from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.models.viewpoint import X, Y
+from vcsmc_ros.numerics.algebra import wrap
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import NONE, Record, Records, local
+from vcsmc_ros.slam.mapping.dormant import (
+    add_anchor,
+    locate_dormant,
+    make_room,
+    nearest_anchor,
+    thin_anchors,
+    wake,
+)
+from vcsmc_ros.slam.mapping.store import Store, allocate, is_dormant, list_nearby
+from vcsmc_ros.slam.particles.particle import ANCHOR_BASE, ANCHOR_TIP
+
+_CROWDED = 24
+"""A map with fewer nodes than this needs no anchors."""
+_RELIST_STEPS, _REFRESH_STEPS = 16, 512
+_CANDIDATES = 3
+"""A sighting without an id wakes those of its nearest landmarks that are dormant, this many."""
+
+
+@compiled
+def drop_anchor(particles: Records, best: Record, scan: Record, store: Store) -> None:
+    """Start an anchor here in every particle, if the best one has none near."""
+    ledger, spacing = store.ledger[0], 0.5 * scan.reach
+    if ledger.frozen or best.node_count < _CROWDED or len(store.slots) - ledger.used < 2:
+        return
+    if nearest_anchor(best, best.mean[X], best.mean[Y], NONE)[1] > spacing:
+        base = allocate(store, UNLABELLED, ANCHOR_BASE)
+        tip = allocate(store, UNLABELLED, ANCHOR_TIP)
+        for i in range(len(particles)):
+            thin_anchors(particles[i], store, NONE)
+            make_room(particles[i], store, scan.step, 2)
+            add_anchor(particles[i], scan, base, tip, spacing)
+
+
+@compiled
+def relist(particles: Records, best: Record, scan: Record, store: Store) -> None:
+    """Keep the list of dormant landmarks that some particle may be able to see."""
+    centre, spread, place = store.ledger[0].nearby_centre, 0.0, local(LOCATION)
+    for i in range(len(particles)):
+        p = particles[i]
+        spread = max(spread, math.hypot(p.mean[X] - best.mean[X], p.mean[Y] - best.mean[Y]))
+    moved = math.hypot(best.mean[X] - centre[0], best.mean[Y] - centre[1])
+    if moved + spread + 1.25 * scan.reach < centre[2] and scan.step % _RELIST_STEPS != 0:
+        return
+    centre[0], centre[1], centre[2] = best.mean[X], best.mean[Y], spread + 1.5 * scan.reach
+    store.ledger[0].nearby_count = 0
+    for slot in range(len(store.slots)):
+        entry = store.slots[slot]
+        entry.listed = False
+        if entry.stored and entry.feature == POSITION:
+            squared = (entry.x - centre[0]) ** 2 + (entry.y - centre[1]) ** 2
+            stale = squared < 2.0 * centre[2] ** 2 or scan.step % _REFRESH_STEPS == 0
+            if stale and is_dormant(best, store, slot):
+                locate_dormant(best, store, slot, place)
+                entry.x, entry.y = place.x, place.y
+            if (entry.x - centre[0]) ** 2 + (entry.y - centre[1]) ** 2 < centre[2] ** 2:
+                list_nearby(store, slot)
+
+
+@compiled
+def activate(p: Record, scan: Record, seen: Record, store: Store) -> None:
+    """Wake the landmarks that an observation may be of."""
+    slot, passed = seen.slot, -1.0
+    for _ in range(_CANDIDATES if seen.label == UNLABELLED else 1):
+        if seen.label == UNLABELLED:
+            slot, passed = _next_nearest(p.viewpoint, seen.measurement, store, passed, scan.reach)
+        if slot == NONE:
+            return
+        wake(p, store, scan.step, slot)
+
+
+@compiled
+def _next_nearest(
+    view: Record, m: Record, store: Store, passed: float, reach: float
+) -> tuple[int, float]:
+    """Return the listed slot that is nearest beyond a squared distance, and its own."""
+    nearest, least = NONE, (0.25 * reach) ** 2
+    x, y = target(view, m)
+    for k in range(store.ledger[0].nearby_count):
+        entry = store.slots[store.nearby[k]]
+        squared = (entry.x - x) ** 2 + (entry.y - y) ** 2
+        if not fixes_feature(m):
+            far, bearing = range_and_bearing(view, entry.x, entry.y)
+            miss = far - true_range(view, m) if m.measured[0] else far * wrap(bearing - m.value[1])
+            squared = miss**2
+        if passed < squared < least:
+            nearest, least = store.nearby[k], squared
+    return nearest, least

@@ -1,0 +1,71 @@
+"""What one particle holds.
+
+Its Gaussian covers the head, and then two coordinates for each node. The head is the base, the
+corrections of the motion model, and those of each sensor. A node is a feature of a landmark, or one
+of the two points of an anchor; see `mapping.dormant`.
+"""
+
+from vcsmc_ros.models.measurements.base import HYPOTHESES, LOCATION
+from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS
+from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
+from vcsmc_ros.models.viewpoint import DELAY, VIEWPOINT
+from vcsmc_ros.numerics.records import record
+
+MOTION_TERMS = DELAY + 1
+"""The row of the motion model's first correction."""
+FIRST_SENSOR = MOTION_TERMS + len(ONLINE_MOTION_TERMS)
+SENSOR_ROWS = len(ONLINE_SENSOR_TERMS)
+LAG = ONLINE_SENSOR_TERMS.index("lag")
+"""Counted from a sensor's first row."""
+
+MAX_SENSORS = 8
+MAX_HEAD = FIRST_SENSOR + MAX_SENSORS * SENSOR_ROWS
+MAX_NODES = 61
+MAX_SIZE = (MAX_HEAD + 2 * MAX_NODES + 7) // 8 * 8
+"""Rows fill whole cache lines."""
+MAX_MIXTURES = 24
+
+ANCHOR_BASE, ANCHOR_TIP = -1, -2
+"""Values of `feature` for the nodes that are not a landmark's."""
+
+TRACK = record(
+    slot=int,  # its identity in the store, shared by all particles
+    feature=int,
+    label=int,  # the landmark's id, or UNLABELLED
+    category=int,  # the number of its class
+    height=float,  # NaN if unknown
+    partner=int,  # of an anchor's point: the other point's slot
+    hits=int,
+    last_seen=int,  # step
+    place=int,  # the odometer's `place` at its last sighting
+    repeats=int,  # sightings from that place, after the first
+    covisible=int,  # a bit for each slot, modulo 62, that was seen in the same scan
+    support=float,  # rises with hits and falls with misses
+    presence=float,  # chance that it is there and not hidden
+    rejections=float,  # recent sightings with its id that did not fit
+)
+"""The history of a node."""
+
+COMPONENT = record(weight=float, place=LOCATION)
+
+_FIELDS = {
+    "cov": (float, MAX_SIZE, MAX_SIZE),
+    "mean": (float, MAX_SIZE),
+    "head": int,  # rows before the first node
+    "node_count": int,
+    "nodes": (TRACK, MAX_NODES),
+    "mixture_count": int,
+    "mixtures": (TRACK, MAX_MIXTURES),
+    "components": (COMPONENT, MAX_MIXTURES, HYPOTHESES),
+    "viewpoint": VIEWPOINT,  # of this step's sensor, at the mean
+    "rejections": float,  # rises while known landmarks do not fit
+    "last_rejected": int,  # slot
+    "last_accepted": int,  # step
+    "index": int,  # its own place among the particles
+    "ancestor": int,
+    "priority": float,  # in resampling
+    "offspring": int,
+    "log_weight": float,
+}
+CACHE_LINE = 64
+PARTICLE = record(**_FIELDS, padding=("u1", -record(**_FIELDS).itemsize % CACHE_LINE or CACHE_LINE))

@@ -1,0 +1,95 @@
+"""The set of particles: their weights, and how many a step needs.
+
+While every sighting has an id and fixes its landmark, and they fit, the posterior has one mode and
+a few particles serve as well as many. The count depends on nothing that the step draws, so the
+evidence estimate stays unbiased.
+"""
+
+import math
+
+from vcsmc_ros.models.viewpoint import YAW, X, Y
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import Record, Records, record
+
+_CALM_STEPS = 16
+"""Steps without a sign of ambiguity after which the others are set aside."""
+_DOUBTFUL = 1.5
+"""More rejections than one outlier leaves."""
+_SCATTERED = 4.0
+"""The estimate's variance, over the best particle's own, beyond which there are several modes."""
+
+POPULATION = record(
+    resample_threshold=float,
+    fewest=int,  # particles in use while nothing is ambiguous
+    count=int,  # the first so many particles are in use
+    best=int,
+    calm=int,  # steps since the last sign of ambiguity
+    ambiguous=bool,  # the last sightings included one without an id
+    searching=bool,  # relocalisation is under way, and sightings are left to it
+    # Each particle is one of a search's poses. They then share their draws and sample no motion,
+    # so that chance cannot favour one of several places that look alike.
+    multimodal=bool,
+    effective_sample_size=float,
+)
+
+
+@compiled
+def heaviest_of(particles: Records, count: int) -> int:
+    """Return the first particle that has the greatest weight."""
+    best = 0
+    for i in range(count):
+        if particles[i].log_weight > particles[best].log_weight:
+            best = i
+    return best
+
+
+@compiled
+def normalise(particles: Records, population: Record) -> float:
+    """Make the weights sum to one, and return the log of what they summed to.
+
+    A particle whose weight or pose is not a number gets no weight. If that is all of them, the step
+    has told nothing, and those with a pose are equal.
+    """
+    count, placed = population.count, False
+    for i in range(count):
+        p = particles[i]
+        if not math.isfinite(p.log_weight) or not _has_pose(p):
+            p.log_weight = -math.inf
+        placed |= _has_pose(p)
+    if particles[heaviest_of(particles, count)].log_weight == -math.inf:
+        for i in range(count):
+            if _has_pose(particles[i]) or not placed:
+                particles[i].log_weight = -math.log(count)
+    population.best = heaviest_of(particles, count)
+    peak, total, squares = particles[population.best].log_weight, 0.0, 0.0
+    for i in range(count):
+        weight = math.exp(particles[i].log_weight - peak)
+        total, squares = total + weight, squares + weight * weight
+    log_total = peak + math.log(total)
+    for i in range(count):
+        particles[i].log_weight -= log_total
+    population.effective_sample_size = total * total / squares
+    return float(log_total)
+
+
+@compiled
+def _has_pose(p: Record) -> bool:
+    return math.isfinite(p.mean[X] + p.mean[Y] + p.mean[YAW] + p.cov[X, X] + p.cov[YAW, YAW])
+
+
+@compiled
+def particles_needed(particles: Records, population: Record, estimate: Record, plain: bool) -> int:
+    """Return the count for a scan. It is `plain` if each measurement fixes its feature."""
+    best = particles[population.best]
+    unsure = population.searching or population.ambiguous or estimate.rejections > _DOUBTFUL
+    unsure = unsure or best.mixture_count > 0 or is_scattered(best, estimate)
+    population.calm = population.calm + 1 if plain and not unsure else 0
+    return int(population.fewest if population.calm > _CALM_STEPS else len(particles))
+
+
+@compiled
+def is_scattered(best: Record, estimate: Record) -> bool:
+    """Tell whether the particles were in several modes after the last step."""
+    whole, own = estimate.covariance, best.cov
+    scattered = whole[X, X] + whole[Y, Y] > _SCATTERED * (own[X, X] + own[Y, Y]) + 1e-6
+    return bool(scattered or whole[YAW, YAW] > _SCATTERED * own[YAW, YAW] + 1e-6)

@@ -1,0 +1,99 @@
+"""Systematic resampling, in place: a particle that survives is not moved.
+
+Particles are drawn by a root of their weights, and keep the rest. So a hypothesis that is unlikely
+now lives long enough to be proved right.
+"""
+
+import math
+
+from vcsmc_ros.models.measurements.base import HYPOTHESES
+from vcsmc_ros.numerics.algebra import set_scaled
+from vcsmc_ros.numerics.compilation import compiled, entry_point
+from vcsmc_ros.numerics.records import Record, Records
+from vcsmc_ros.slam.mapping.store import Store, copy_dormant
+from vcsmc_ros.slam.particles import draws
+from vcsmc_ros.slam.particles.gaussian import first_column, row_of
+from vcsmc_ros.slam.particles.population import heaviest_of
+
+_POWER, _POWER_WITHOUT_IDS = 0.5, 0.35
+"""A wrong association may not show for hundreds of steps."""
+
+
+@compiled
+def resample(
+    particles: Records, population: Record, store: Store, wanted: int, uniform: float
+) -> None:
+    """Resample if another count is wanted, or the roots' effective sample size is low.
+
+    A particle without any weight is replaced at once, since its numbers may not be finite.
+    """
+    power = _POWER_WITHOUT_IDS if population.ambiguous else _POWER
+    count, total, squares, sound = population.count, 0.0, 0.0, True
+    for i in range(count):
+        priority = math.exp(power * particles[i].log_weight)
+        particles[i].priority, total, squares = priority, total + priority, squares + priority**2
+        sound &= particles[i].log_weight > -math.inf
+    even = total * total >= population.resample_threshold * count * squares
+    if wanted == count and even and sound:
+        return
+    for i in range(count):
+        particles[i].priority /= total
+        particles[i].log_weight *= 1.0 - power
+        particles[i].log_weight += math.log(total / wanted)
+    choose_ancestors(particles, count, wanted, uniform)
+    for i in range(wanted):
+        source = particles[i].ancestor
+        if source != i:
+            _copy(particles[source], particles[i])
+            copy_dormant(store, source, i, i >= count)
+    population.count, population.best = wanted, heaviest_of(particles, wanted)
+
+
+@entry_point
+def use_all_particles(
+    particles: Records, populations: Records, store: Store, seed: int, step: int
+) -> None:
+    """Bring back the particles that were set aside, and keep them for a while."""
+    population = populations[0]
+    population.calm = 0
+    if population.count < len(particles):
+        uniform = draws.uniform(draws.key_of(seed, step), 0, draws.RESAMPLING)
+        resample(particles, population, store, len(particles), uniform)
+
+
+@compiled
+def choose_ancestors(particles: Records, count: int, wanted: int, uniform: float) -> None:
+    """Draw `wanted` ancestors from the first `count` particles, whose priorities sum to one."""
+    placed, cumulative, heaviest = 0, 0.0, 0
+    for i in range(count):
+        cumulative += particles[i].priority
+        reached = min(max(math.ceil(cumulative * wanted - uniform), 0), wanted)
+        particles[i].offspring, placed = reached - placed, reached
+        if particles[i].priority > particles[heaviest].priority:
+            heaviest = i
+    particles[heaviest].offspring += wanted - placed  # if they sum to just under one
+    donor = 0
+    for i in range(wanted):
+        particles[i].ancestor = i
+        if i >= count or particles[i].offspring == 0:
+            while particles[donor].offspring < (2 if donor < wanted else 1):
+                donor += 1
+            particles[donor].offspring -= 1
+            particles[i].ancestor = donor
+
+
+@compiled
+def _copy(source: Record, target: Record) -> None:
+    size = row_of(source, source.node_count)
+    for i in range(size):
+        target.mean[i] = source.mean[i]
+        set_scaled(target.cov[i], first_column(source, i), size, (1.0,), (source.cov[i],))
+    target.node_count, target.mixture_count = source.node_count, source.mixture_count
+    for node in range(source.node_count):
+        target.nodes[node] = source.nodes[node]
+    for k in range(source.mixture_count):
+        target.mixtures[k] = source.mixtures[k]
+        for i in range(HYPOTHESES):
+            target.components[k, i] = source.components[k, i]
+    target.rejections, target.last_rejected = source.rejections, source.last_rejected
+    target.last_accepted, target.log_weight = source.last_accepted, source.log_weight

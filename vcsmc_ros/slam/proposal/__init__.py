@@ -1,0 +1,1 @@
+"""Drawing each particle's motion noise."""

@@ -1,0 +1,1 @@
+"""Finding a robot that is lost in its map."""

@@ -1,0 +1,176 @@
+"""Finding the robot in its map: at the start, on request, and after it has been carried away."""
+
+import math
+
+import numpy as np
+
+from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
+from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.records import Records
+from vcsmc_ros.slam.relocalisation.scoring import CLUE
+from vcsmc_ros.slam.relocalisation.search import (
+    MARGIN,
+    Hypotheses,
+    possible_features,
+    score,
+    search,
+)
+from vcsmc_ros.slam.state import State
+
+_LOST_AT = 3.0
+"""Rejections at which measurements start to be collected for a search."""
+_MOST_CLUES = 16
+"""Of each feature."""
+_MOST_GUESSES = 64
+_MOST_SEARCHES = (12, 60)
+"""With ids and without. After so many the particles go on alone, with the likeliest poses."""
+_CORRELATION = 4.0
+"""Sightings repeat their errors, so this many count as one when hypotheses are weighed."""
+_WIDENING = 1.5
+"""Of a clue's noise, which has no tail in a search."""
+
+
+class Recovery:
+    """Watches the filter's rejections, and places the particles anew when a search finds better."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._reckoned, self._drift = np.zeros(3), np.zeros(2)
+        """The pose by odometry alone, and the variance of its position and of its heading."""
+        self.stop()
+
+    @property
+    def searching(self) -> bool:
+        """Whether the particles do not yet cover every pose that fits. The map then rests."""
+        return bool(self._state.population["searching"])
+
+    @property
+    def lost(self) -> bool:
+        """Whether the pose is unknown, or contradicted by the sightings."""
+        return self.searching or bool(self._state.estimate["rejections"] >= _LOST_AT)
+
+    def start(self) -> None:
+        """Forget the pose."""
+        self.stop()
+        self._state.population["searching"] = True
+        self._state.options["lost_at"] = -math.inf
+
+    def stop(self) -> None:
+        """Trust the particles as they are."""
+        self._clues, self._drifts = np.zeros(0, CLUE), np.zeros((0, 2))
+        """The clues' mounts are in the frame of the dead reckoning."""
+        self._searches = self._wait = 0
+        self._state.population["searching"] = False
+        self._state.options["lost_at"] = _LOST_AT
+
+    def after_step(self) -> bool:
+        """Search if the robot is lost. Return whether the particles were moved."""
+        if not self.lost:
+            if len(self._clues):
+                self.stop()
+            return False
+        self._state.options["lost_at"] = -math.inf
+        features = self._state.mapped()
+        if not self._collect(features):
+            return False
+        if self._wait > 0:
+            self._wait -= 1
+            return False
+        self._searches += 1
+        self._wait = min(self._searches // 8, 10)  # a robot that stays lost must not stall
+        return self._search(features)
+
+    def _collect(self, features: Records) -> bool:
+        """Keep the last scan's measurements of what may be in the map; tell if there were any."""
+        moved = self._state.odometer["displacement"]
+        self._reckoned = compose(self._reckoned, moved["delta"])
+        self._drift = self._drift + np.array([np.trace(moved["cov"][:2, :2]), moved["cov"][2, 2]])
+        fresh = _usable(self._last_clues(), features)
+        for clue in fresh:
+            self._clues = np.append(self._clues, clue)
+            self._drifts = np.vstack([self._drifts, self._drift])
+            feature = self._clues["measurement"]["feature"]
+            alike = np.flatnonzero(feature == clue["measurement"]["feature"])
+            if len(alike) > _MOST_CLUES:
+                redundant = alike[_most_redundant(self._clues[alike])]
+                self._clues = np.delete(self._clues, redundant)
+                self._drifts = np.delete(self._drifts, redundant, axis=0)
+        return bool(np.any(fresh["measurement"]["feature"] == POSITION))
+
+    def _last_clues(self) -> Records:
+        state, scan = self._state, self._state.scan
+        seen = scan["observations"][: scan["count"]]
+        is_position = seen["measurement"]["feature"] == POSITION
+        seen = np.concatenate([seen[is_position][:_MOST_CLUES], seen[~is_position][:_MOST_CLUES]])
+        clues = np.zeros(len(seen), CLUE)
+        for name in ("measurement", "label", "category"):
+            clues[name] = seen[name]
+        clues["mount"] = [*compose(self._reckoned, scan["mount"][:3]), scan["mount"][3]]
+        clues["viewpoint"]["height"], spreads = scan["mount"][3], {}
+        for row, name in enumerate(ONLINE_SENSOR_TERMS[:-1], start=scan["terms"]):
+            clues["viewpoint"][name] = scan["model"][name] + state.estimate["corrections"][row]
+            spreads[name] = state.calibration["uncertainty"][row]
+        m = clues["measurement"]
+        unsure = np.minimum(spreads["range_scale"] + spreads["range_depth"] * m["obliquity"], 0.1)
+        m["variance"] *= _WIDENING**2
+        calibration = (unsure * m["value"][:, 0]) ** 2 + spreads["range_offset"] ** 2
+        m["variance"][:, 0] += calibration * (m["feature"] == POSITION)
+        return clues
+
+    def _relative_clues(self, features: Records) -> Records:
+        """Return the clues from the base as it is now, widened by the motion since."""
+        clues, (position, heading) = self._clues.copy(), (self._drift - self._drifts).T
+        m = clues["measurement"]
+        distance = np.maximum(np.where(m["measured"][:, 0], m["value"][:, 0], 3.0), 0.3)
+        m["variance"][:, 0] += np.where(m["feature"] == POSITION, position, heading)
+        m["variance"][:, 1] += heading + position / distance**2
+        clues["mount"][:, :3] = between(self._reckoned, clues["mount"][:, :3])
+        return _usable(clues, features)
+
+    def _search(self, features: Records) -> bool:
+        state, clues = self._state, self._relative_clues(features)
+        labels = clues["label"][clues["measurement"]["feature"] == POSITION]
+        rng = np.random.default_rng([state.options["seed"], state.odometer["step"]])
+        count = len(state.particles)
+        found = search(clues, features, state.poses[:_MOST_GUESSES], count + 1, rng)
+        if not self.searching:
+            # One landmark alone may have been moved, or misread.
+            several = len(set(labels)) > 1 or labels[0] < 0 or self._searches > 8
+            current = score(state.estimate["pose"], clues, features)
+            if not several or found.scores[0] < current + MARGIN:
+                return False
+        plausible = np.count_nonzero(found.scores > found.scores[0] - MARGIN)
+        self._place(found, int(plausible), features)
+        covered = plausible <= max(0.75 * count, 1) and len(labels) >= 6
+        if covered or self._searches >= _MOST_SEARCHES[int(labels.max() < 0)]:
+            self.stop()
+        else:
+            state.population["searching"] = True
+        return True
+
+    def _place(self, found: Hypotheses, plausible: int, features: Records) -> None:
+        chosen = np.arange(len(self._state.particles)) % plausible
+        log_weights = found.scores[chosen] / _CORRELATION - np.log(np.bincount(chosen)[chosen])
+        covariances = found.covariances[chosen] * 2.0
+        if not self._state.ledger["frozen"]:  # the pose is no better known than the map about it
+            places = features["place"][features["track"]["feature"] == POSITION]
+            x, y, _ = found.poses[0]
+            near = places[np.argmin(np.hypot(places["x"] - x, places["y"] - y))]
+            covariances[:, :2, :2] += [[near["xx"], near["xy"]], [near["xy"], near["yy"]]]
+        self._state.place(found.poses[chosen], covariances, log_weights)
+
+
+def _usable(clues: Records, features: Records) -> Records:
+    return clues[np.array([len(possible_features(clue, features)) > 0 for clue in clues], bool)]
+
+
+def _most_redundant(clues: Records) -> int:
+    """Return the clue that a later one comes closest to repeating."""
+    m, mounts = clues["measurement"], clues["mount"]
+    has_range = m["measured"][:, 0] & (m["feature"] == POSITION)
+    distance, bearing = np.where(has_range, m["value"][:, 0], 1.0), m["value"][:, 1]
+    points = mounts[:, :2] @ [1, 1j] + distance * np.exp(1j * (mounts[:, 2] + bearing))
+    gaps = np.abs(points[:, None] - points) + 1e3 * (clues["label"][:, None] != clues["label"])
+    gaps[np.tril_indices(len(clues))] = np.inf
+    return int(np.argmin(gaps.min(axis=1)))

@@ -1,0 +1,121 @@
+"""A scan as the particles take it: its measurements, with their priors, and when it was taken."""
+
+from vcsmc_ros.models import sensor
+from vcsmc_ros.models.measurements.base import MEASUREMENT, POSITION, fixes_feature
+from vcsmc_ros.models.sensor import KIND_COUNT, SENSOR_MODEL
+from vcsmc_ros.models.sightings import ANY_CLASS, CLASS, ID, UNLABELLED
+from vcsmc_ros.models.viewpoint import calibrate_sensor, mount_sensor, place_sensor
+from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.records import NONE, Record, record
+from vcsmc_ros.slam.mapping.coverage import (
+    COVERAGE,
+    detection_chance,
+    note_position,
+    reach,
+    span_of,
+)
+
+MAX_SIGHTINGS = 256
+"""In a scan. A scan has no more measurements than that either, and positions come first."""
+_NEW_LANDMARK_RATE = 0.002
+"""New landmarks a scan, at the least."""
+
+SENSOR = record(
+    model=SENSOR_MODEL,
+    terms=int,  # the first row of its corrections in a particle
+    excess_lag=float,  # its model's lag, less the reference
+    unlabelled=bool,  # its last sightings included one without an id
+    coverage=COVERAGE,
+)
+
+OBSERVATION = record(
+    measurement=MEASUREMENT,
+    row=int,  # of its sighting, in the batch
+    label=int,
+    category=int,
+    slot=int,  # of its landmark's feature, or of the one that it would start
+    match_prior=float,  # prior weight of its coming from a given landmark
+    outlier_density=float,  # density of its being an outlier, clutter or a new landmark
+    clarity=float,  # how well it matches a landmark of the best particle
+)
+"""A measurement, and what data association needs to know of it."""
+
+SCAN = record(
+    step=int,  # these four are the odometer's
+    place=int,
+    standing=int,
+    twist=(float, 3),
+    sensor=int,  # in a step without a scan, that of the last one
+    model=SENSOR_MODEL,
+    terms=int,
+    mount=(float, 4),
+    reach=float,
+    count=int,
+    observations=(OBSERVATION, MAX_SIGHTINGS),
+    order=(int, MAX_SIGHTINGS),  # in which they are used
+    unlabelled=bool,  # it is from a detector without ids, so what it missed is evidence too
+    plain=bool,  # each measurement fixes its feature
+)
+
+
+@compiled
+def read_scan(
+    step: Record, sightings: Record, odometer: Record, sensors: Record, scan: Record
+) -> None:
+    """Fill `scan` from a step of a batch, and let its sensor learn from it."""
+    scan.step, scan.place, scan.standing = odometer.step, odometer.place, odometer.standing
+    for axis in range(3):
+        scan.twist[axis] = odometer.twist[axis]
+    if step.sensor != NONE:
+        scan.sensor = step.sensor
+    source = sensors[scan.sensor]
+    scan.model, scan.terms, scan.count = source.model, source.terms, 0
+    mount_sensor(source.model, step.sensor_pose, scan.mount)
+    for later in range(2):
+        for row in range(step.scan[0], step.scan[1]):
+            for kind in range(KIND_COUNT):
+                if scan.count < MAX_SIGHTINGS and (sensor.FEATURE_OF[kind] != POSITION) == later:
+                    _add_observation(kind, sightings[row], row, source.coverage, scan)
+    scan.reach, scan.plain, unlabelled = reach(source.coverage), True, False
+    for j in range(scan.count):
+        seen = scan.observations[j]
+        _set_priors(source, seen)
+        scan.plain &= fixes_feature(seen.measurement)
+        unlabelled |= seen.label == UNLABELLED
+    if scan.count > 0:
+        source.unlabelled = unlabelled
+    scan.unlabelled = source.unlabelled and step.sensor != NONE
+
+
+@compiled
+def _add_observation(kind: int, sighting: Record, row: int, coverage: Record, scan: Record) -> None:
+    seen = scan.observations[scan.count]
+    if sensor.read(kind, scan.model, sighting, seen.measurement):
+        seen.row, seen.slot = row, NONE
+        seen.label = int(sighting[ID]) if sighting[ID] >= 0 else UNLABELLED
+        seen.category = int(sighting[CLASS]) if sighting[CLASS] > 0 else ANY_CLASS
+        if seen.measurement.feature == POSITION:
+            note_position(coverage, seen.measurement)
+        scan.order[scan.count] = scan.count
+        scan.count += 1
+
+
+@compiled
+def _set_priors(source: Record, seen: Record) -> None:
+    """Densities are of the sighting as it was measured, so a match's includes the stretch."""
+    m, model = seen.measurement, source.model
+    span = m.span if m.span > 0.0 else span_of(source.coverage, m)
+    if seen.label != UNLABELLED:
+        chance, outliers = 1.0 - m.outlier_rate, max(m.outlier_rate, 1e-9)
+    else:
+        chance, outliers = model.detection_rate, model.clutter_rate + _NEW_LANDMARK_RATE
+        if fixes_feature(m):
+            chance = max(detection_chance(source.coverage, m.value[0], m.value[1]), 0.05)
+    seen.match_prior, seen.outlier_density = chance * m.stretch, outliers / span
+
+
+@compiled
+def update_viewpoint(p: Record, scan: Record) -> None:
+    """Work out where a particle's sensor is. Call it after each change of the mean."""
+    place_sensor(p.mean, scan.twist, scan.mount, p.viewpoint)
+    calibrate_sensor(scan.model, p.mean[scan.terms :], p.viewpoint)

@@ -1,0 +1,219 @@
+"""One step of the filter. Only this module sees all of its memory, and hands out the parts."""
+
+import math
+
+from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.models.motion import MOTION_MODEL
+from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.models.viewpoint import DELAY
+from vcsmc_ros.numerics.compilation import compiled, entry_point
+from vcsmc_ros.numerics.records import NONE, Record, Records, local, record
+from vcsmc_ros.slam.association.innovation import INNOVATION
+from vcsmc_ros.slam.association.update import OUTCOME, observe
+from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.mapping.activation import activate, drop_anchor, relist
+from vcsmc_ros.slam.mapping.coverage import note_view
+from vcsmc_ros.slam.mapping.management import (
+    account_for_misses,
+    expect_discoveries,
+    learn_detection,
+    prune,
+)
+from vcsmc_ros.slam.mapping.mixtures import blur_mixtures
+from vcsmc_ros.slam.mapping.store import Store, look_up_labels, sweep
+from vcsmc_ros.slam.odometer import ODOMETER, advance
+from vcsmc_ros.slam.particles import draws
+from vcsmc_ros.slam.particles.estimate import ESTIMATE, summarise
+from vcsmc_ros.slam.particles.particle import LAG, MAX_HEAD, MAX_SENSORS, MOTION_TERMS
+from vcsmc_ros.slam.particles.population import (
+    POPULATION,
+    is_scattered,
+    normalise,
+    particles_needed,
+)
+from vcsmc_ros.slam.particles.prediction import predict, renew_delay
+from vcsmc_ros.slam.particles.resampling import resample
+from vcsmc_ros.slam.proposal.guide import SITUATION, likeliest_match, load_noise
+from vcsmc_ros.slam.proposal.sampling import PROPOSAL, propose
+from vcsmc_ros.slam.scan import MAX_SIGHTINGS, SCAN, SENSOR, read_scan, update_viewpoint
+
+SPARE_SLOTS = MAX_SIGHTINGS + 2
+"""The most slots that one step can take."""
+_SWEEP_STEPS = 16
+
+OPTIONS = record(
+    seed=int,
+    sampled_share=float,
+    blend=bool,  # average over the modes of the noise instead of sampling them
+    lost_at=float,  # the rejections at which a batch stops, so that a search can be made
+)
+
+CALIBRATION = record(
+    motion=MOTION_MODEL,
+    uncertainty=(float, MAX_HEAD),  # of the corrections, by the rows of the head
+    sensor_count=int,
+)
+
+PARTS = record(
+    options=OPTIONS,
+    calibration=CALIBRATION,
+    proposal=PROPOSAL,
+    population=POPULATION,
+    odometer=ODOMETER,
+    scan=SCAN,
+    estimate=ESTIMATE,
+    sensors=(SENSOR, MAX_SENSORS),
+)
+"""The records beside the particles and the store, in one block so that a call is cheap."""
+
+_LOADING = record(matrix=(float, 3, 3))
+
+
+@entry_point
+def run(every: Records, block: Records, store: Store, batch: Batch, first: int) -> int:
+    """Take the steps of a batch from `first` on, and return the next one to take.
+
+    It stops early when the store needs to grow or the robot is lost.
+    """
+    parts, ledger = block[0], store.ledger[0]
+    options, calibration, population = parts.options, parts.calibration, parts.population
+    odometer, scan, estimate = parts.odometer, parts.scan, parts.estimate
+    loading, spare_situation, outcome = local(_LOADING).matrix, local(SITUATION), local(OUTCOME)
+    for index in range(first, len(batch.steps)):
+        step, last_sensor = batch.steps[index], scan.sensor
+
+        # What is the same for all particles.
+        path = batch.paths[step.path[0] : step.path[1]]
+        share = 0.0 if population.multimodal else options.sampled_share
+        advance(odometer, calibration.motion, estimate.corrections[MOTION_TERMS:], path, share)
+        read_scan(step, batch.sightings, odometer, parts.sensors, scan)
+        coverage, key = parts.sensors[scan.sensor].coverage, draws.key_of(options.seed, scan.step)
+        if scan.count > 0:
+            population.ambiguous = scan.unlabelled
+
+        # Resample.
+        wanted = particles_needed(every, population, estimate, scan.plain)
+        resample(every, population, store, wanted, draws.uniform(key, 0, draws.RESAMPLING))
+        particles, leader = every[: population.count], every[population.best]
+        _prepare_map(particles, leader, scan, store)
+
+        # The best particle goes first, since it orders the observations for all.
+        for turn in range(len(particles)):
+            p = particles[(leader.index + turn) % len(particles)]
+            if odometer.moving or scan.sensor != last_sensor:
+                renew_delay(p, scan.terms + LAG, scan.model.lag_noise)
+            if odometer.moving:
+                integrated = 1.0 - odometer.sampled_share
+                predict(p, odometer.displacement, integrated, calibration.uncertainty)
+                blur_mixtures(p, odometer.displacement.cov, scan.step)
+            if len(batch.ancestors) > 0:
+                batch.ancestors[index, p.index] = p.ancestor
+            p.ancestor = p.index
+            if population.searching:
+                continue
+            load_noise(p, odometer, loading)
+            update_viewpoint(p, scan)
+            for j in range(scan.count if ledger.has_dormant else 0):
+                activate(p, scan, scan.observations[j], store)
+            if scan.unlabelled and turn == 0:
+                if not ledger.frozen:
+                    expect_discoveries(p.viewpoint, coverage, scan)
+                _order_observations(p, loading, scan)
+            if odometer.moving and odometer.sampled_share > 0.0:
+                recorded = turn == 0 and len(batch.situations) > 0
+                situation = batch.situations[index] if recorded else spare_situation
+                root = odometer.sampled_root
+                p.log_weight += propose(p, scan, parts.proposal, root, loading, key, situation)
+                update_viewpoint(p, scan)
+            log_likelihood, drawer = 0.0, 0 if population.multimodal else p.index
+            exponent = 1.0 if population.multimodal else parts.proposal.exponent
+            for rank in range(scan.count):
+                j = scan.order[rank]
+                seen = scan.observations[j]
+                if ledger.has_dormant and seen.label != UNLABELLED:
+                    activate(p, scan, seen, store)  # a scan larger than the Gaussian pushes it out
+                blend = options.blend
+                uniform = 0.5 if blend else draws.uniform(key, drawer, draws.ASSOCIATION + j)
+                log_likelihood += observe(p, scan, seen, store, uniform, exponent, blend, outcome)
+                _record(p, seen, outcome, turn == 0, store, batch)
+            if scan.unlabelled:
+                log_likelihood += account_for_misses(p, scan, coverage)
+                prune(p, scan)
+            p.log_weight += log_likelihood / (1.0 if options.blend else (1.0 + scan.standing) ** 2)
+
+        # Sum up.
+        step.log_likelihood = normalise(every, population)
+        estimate.log_evidence += step.log_likelihood
+        best = every[population.best]
+        if scan.unlabelled and scan.standing == 0 and not population.searching:
+            learn_detection(best, scan.step, coverage)
+            note_view(coverage, best.viewpoint)
+        clock = _reference_clock(parts.sensors, calibration.sensor_count, scan, estimate)
+        summarise(particles, best, scan.twist, clock, options.sampled_share, estimate)
+        population.multimodal = population.multimodal and is_scattered(best, estimate)
+        _report(estimate, step)
+        step.effective_sample_size, step.refused = population.effective_sample_size, ledger.refused
+        if estimate.rejections >= options.lost_at or len(store.slots) - ledger.used < SPARE_SLOTS:
+            return index + 1
+    return len(batch.steps)
+
+
+@compiled
+def _prepare_map(particles: Records, best: Record, scan: Record, store: Store) -> None:
+    store.ledger[0].refused = 0
+    if scan.step % _SWEEP_STEPS == 0:
+        sweep(particles, store, scan.step)
+    look_up_labels(best, store, scan)
+    drop_anchor(particles, best, scan, store)
+    if scan.unlabelled and store.ledger[0].has_dormant:
+        relist(particles, best, scan, store)
+
+
+@compiled
+def _order_observations(p: Record, loading: Record, scan: Record) -> None:
+    """Put the clearest matches first, so that a new landmark does not take a known one's place."""
+    innovation, observations, order = local(INNOVATION), scan.observations, scan.order
+    for j in range(scan.count):
+        observations[j].clarity = likeliest_match(p, scan, observations[j], loading, innovation)
+        place = j
+        while place > 0 and observations[order[place - 1]].clarity < observations[j].clarity:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = j
+
+
+@compiled
+def _record(
+    p: Record, seen: Record, outcome: Record, leads: bool, store: Store, batch: Batch
+) -> None:
+    """Count an observation that found no room, and keep its history if the batch has room."""
+    ledger = store.ledger[0]
+    if leads and seen.label == UNLABELLED and outcome.slot == NONE and not ledger.frozen:
+        ledger.refused += 1
+    if len(batch.ancestors) > 0 and seen.measurement.feature == POSITION:
+        serial = 0 if outcome.slot == NONE else store.slots[outcome.slot].serial
+        batch.landmarks[seen.row, p.index] = serial
+        if p.index == 0:
+            batch.errors[seen.row, 0], batch.errors[seen.row, 1] = outcome.error
+
+
+@compiled
+def _reference_clock(
+    sensors: Record, count: int, scan: Record, estimate: Record
+) -> tuple[int, float]:
+    """Return `summarise`'s clock: that of the sensor which agrees best with the odometry's."""
+    reference, least = scan.sensor, math.inf
+    for k in range(count):
+        lag = abs(sensors[k].model.lag + estimate.corrections[sensors[k].terms + LAG])
+        if lag < least:
+            reference, least = k, lag
+    row = DELAY if reference == scan.sensor else sensors[reference].terms + LAG
+    return row, sensors[reference].excess_lag
+
+
+@compiled
+def _report(estimate: Record, step: Record) -> None:
+    for a in range(3):
+        step.pose[a] = estimate.pose[a]
+        for b in range(3):
+            step.covariance[a, b] = estimate.covariance[a, b]

@@ -1,0 +1,35 @@
+"""Counts of what became of the input."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Counters:
+    """What `/diagnostics` and `summary.json` count. `docs/inputs.md` lists the reasons."""
+
+    steps: int = 0
+    sightings_used: int = 0
+    filter_seconds: float = 0.0
+    dropped: Counter[str] = field(default_factory=Counter)
+    """Sightings, or other messages, that were not used."""
+    notices: Counter[str] = field(default_factory=Counter)
+    """Faults that cost no input."""
+    explanations: dict[str, str] = field(default_factory=dict)
+    """For each reason, its latest cause and the remedy, in one line."""
+
+    def drop(self, reason: str, explanation: str, count: int = 1) -> None:
+        """Count input that is not used."""
+        if count:
+            self.dropped[reason] += count
+            self.explanations[reason] = explanation
+
+    def notice(self, reason: str, explanation: str) -> None:
+        """Count a fault that was worked around."""
+        self.notices[reason] += 1
+        self.explanations[reason] = explanation
+
+    def findings(self) -> list[tuple[str, int, str]]:
+        """List the reason, count and explanation of every drop and notice, commonest first."""
+        counts = (self.dropped + self.notices).most_common()
+        return [(reason, count, self.explanations[reason]) for reason, count in counts]

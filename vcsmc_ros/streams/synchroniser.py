@@ -1,0 +1,200 @@
+"""From events in any order to clean odometry and the scans that it covers.
+
+The filter and the fit both take their input from here. Scans leave in their order of arrival, and
+whether one is too late depends on other scans alone. So the result is the same however odometry
+and sightings interleave.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from math import atan2, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.sightings import Source
+from vcsmc_ros.numerics.geometry import compose
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.counters import Counters
+from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Transform
+from vcsmc_ros.streams.frames import FrameTree
+from vcsmc_ros.streams.odometry import OdometryTrack
+from vcsmc_ros.streams.screening import MOST_ROWS, Screen, drop_surplus
+
+_CLOCKS_APART = 600.0
+_HEAD_START = 0.1
+"""A scan this long before the first odometry counts as taken at its pose."""
+_ROUNDING = 1e-3
+_MOST_DETECTORS = 64
+
+
+class ReadyScan(NamedTuple):
+    """A scan as the filter takes it."""
+
+    stamp: float
+    rows: list[Row]
+    sensor_pose: Floats
+    """x, y, yaw and height."""
+    source: Source
+
+
+class Synchroniser:
+    """Holds the odometry, the sensor mounts and the scans that wait for odometry."""
+
+    def __init__(self, settings: StreamSettings, counters: Counters) -> None:
+        self._settings = settings
+        self._counters = counters
+        self._screen = Screen(settings, counters)
+        self._newest_used = -inf
+        self._without_ids: set[tuple[str, str]] = set()
+        """Detectors whose empty scans are evidence against the landmarks in view."""
+        self.odometry = OdometryTrack(settings, counters)
+        self.frames = FrameTree(settings, counters)
+        self.queue: deque[Scan | PointScan] = deque()
+
+    @property
+    def odom_frame(self) -> str:
+        """The parameter, or else what the odometry says."""
+        last = self.odometry.last
+        return (self._settings.odom_frame_id or (last and last.frame) or "odom").lstrip("/")
+
+    @property
+    def base_frame(self) -> str:
+        """The parameter, or else what the odometry says."""
+        last = self.odometry.last
+        return (self._settings.base_frame_id or (last and last.child_frame) or "base_link").lstrip(
+            "/"
+        )
+
+    def add(self, event: Event) -> bool:
+        """Take an event. Return whether the clock jumped back, so that a new track began."""
+        if isinstance(event, Odometry):
+            base = self._settings.base_frame_id
+            if base and base != event.child_frame:
+                event = self._moved_to_base(event)
+            if self.odometry.add(event):
+                self._forget_scans()
+                return True
+        elif isinstance(event, Transform):
+            self.frames.add(event)
+        elif event.rows or (event.topic, event.frame) in self._without_ids:
+            self._enqueue(event)
+        return False
+
+    def add_ordinary(self, messages: Sequence[Odometry]) -> int:
+        """Take the leading messages that need no care, faster than `add`. Return their number."""
+        base = self._settings.base_frame_id
+        if base and any(message.child_frame != base for message in messages):
+            return 0
+        return self.odometry.add_ordinary(messages)
+
+    def release(self, lag: float) -> Iterator[ReadyScan]:
+        """Yield the waiting scans for which odometry has reached their stamp less `lag`."""
+        times = self.odometry.buffer.times
+        while self.queue and times:
+            scan = self.queue[0]
+            if not abs(scan.stamp - times[-1]) < _CLOCKS_APART:
+                self._drop_other_clock(self.queue.popleft(), times[-1])
+            elif scan.stamp - lag <= times[-1]:
+                if ready := self._prepared(self.queue.popleft(), times[0]):
+                    yield ready
+            elif self._is_blocking(scan, times[-1] + lag):
+                self._drop_early(self.queue.popleft())
+            else:
+                return
+
+    def clear(self) -> None:
+        """Forget everything but the mounts, which are published only once."""
+        self.odometry.clear()
+        self._forget_scans()
+
+    def drop_waiting(self) -> None:
+        """Count the scans that odometry never reached."""
+        while self.queue:
+            self._drop_early(self.queue.popleft())
+
+    def _forget_scans(self) -> None:
+        self.drop_waiting()
+        self._screen.clear()
+        self._without_ids.clear()
+        self._newest_used = -inf
+
+    def _moved_to_base(self, message: Odometry) -> Odometry:
+        """Turn the odometry of another frame on the robot, such as a camera, into the base's."""
+        offset = self.frames.lookup(message.child_frame, self.base_frame)
+        if offset is None or not np.isfinite(message[1:4]).all():
+            return message
+        planar = np.array([offset[0, 3], offset[1, 3], atan2(offset[1, 0], offset[0, 0])])
+        x, y, yaw = compose(np.array(message[1:4]), planar).tolist()
+        return message._replace(x=x, y=y, yaw=yaw)
+
+    def _enqueue(self, scan: Scan | PointScan) -> None:
+        if len(scan.rows) > MOST_ROWS:
+            drop_surplus(self._counters, len(scan.rows) - MOST_ROWS)
+            scan = scan._replace(rows=scan.rows[:MOST_ROWS])  # type: ignore[arg-type]
+        if any(row[0] < 0 for row in scan.rows) and len(self._without_ids) < _MOST_DETECTORS:
+            self._without_ids.add((scan.topic, scan.frame))
+        elif scan.rows:
+            self._without_ids.discard((scan.topic, scan.frame))
+        if isinstance(scan, PointScan) and not self._settings.use_orientation:
+            scan = scan._replace(rotations=None)
+        self.queue.append(scan)
+        if len(self.queue) > self._settings.max_queued_scans:
+            self._counters.drop(
+                "queue_overflow",
+                f"More than {self._settings.max_queued_scans} scans (max_queued_scans) waited for "
+                f"odometry. Check that it arrives on {self._settings.odom_topic}.",
+                len(self.queue.popleft().rows),
+            )
+
+    def _is_blocking(self, first: Scan | PointScan, reached: float) -> bool:
+        """Tell whether the first scan's stamp is far ahead of odometry and of the latest scans."""
+        limit = first.stamp - max(self._settings.max_lateness, 1.0) - _ROUNDING
+        queue = self.queue
+        return len(queue) > 2 and max(reached, queue[-1].stamp, queue[-2].stamp) < limit
+
+    def _prepared(self, scan: Scan | PointScan, first_odometry: float) -> ReadyScan | None:
+        stamp = scan.stamp
+        if stamp < self._newest_used - self._settings.max_lateness - _ROUNDING:
+            self._counters.drop(
+                "too_late",
+                f"A scan came {self._newest_used - stamp:.2f} s after later ones, and max_lateness "
+                f"is {self._settings.max_lateness:g} s. Check the detector's load and its clock.",
+                len(scan.rows),
+            )
+            return None
+        if stamp < first_odometry - _HEAD_START:
+            self._counters.drop(
+                "before_odometry",
+                f"A scan is stamped {first_odometry - stamp:.2f} s before the oldest odometry. "
+                "That is usual at the start; if it goes on, check the detector's clock.",
+                len(scan.rows),
+            )
+            return None
+        rows, mount = self.frames.level(scan, self.base_frame)
+        rows = self._screen.passing(stamp, scan.frame, rows)
+        if not rows and (scan.rows or stamp <= self._newest_used):
+            return None
+        self._newest_used = max(self._newest_used, stamp)
+        return ReadyScan(stamp, rows, mount.pose, Source(scan.topic, mount.frame))
+
+    def _drop_other_clock(self, scan: Scan | PointScan, odometry: float) -> None:
+        remedy = (
+            "Have the detector fill header.stamp."
+            if scan.stamp == 0.0
+            else "If wall time is mixed with simulated time, set use_sim_time alike on every node."
+        )
+        self._counters.drop(
+            "clock_mismatch",
+            f"Sightings are stamped {scan.stamp:.1f} s and odometry {odometry:.1f} s. {remedy}",
+            len(scan.rows),
+        )
+
+    def _drop_early(self, scan: Scan | PointScan) -> None:
+        self._counters.drop(
+            "ahead_of_odometry",
+            f"Odometry did not reach the scan stamped {scan.stamp:.3f} s. That is usual at the "
+            "end of a bag; if it is frequent, check both clocks.",
+            len(scan.rows),
+        )
