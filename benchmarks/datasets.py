@@ -113,6 +113,16 @@ def victoria_park(root: Path, *, max_range: float = math.inf) -> Dataset:
     )
 
 
+def field(root: Path, name: str) -> Dataset:
+    """Read a log of another robot, from the common form that `docs/benchmarks.md` describes."""
+    data = np.load(_existing(Path(root) / "field" / f"{name}.npz"))
+    odometry = data["odom"][np.append(np.diff(data["odom"][:, 0]) > 0, True)]
+    odometry[:, 3] = np.unwrap(odometry[:, 3])
+    log, truth = _log(odometry, data["sightings"]), data["truth"]
+    path = _sampled(np.column_stack([truth, np.zeros(len(truth))]), log.stamps)
+    return Dataset(name=name, log=log, truth=Truth(path=path, survey=None))
+
+
 def simulated(name: str, scenario: Scenario, drive: Drive) -> Dataset:
     """Present a simulated drive as a data set."""
     path = np.column_stack([drive.log.stamps, drive.poses])

@@ -17,7 +17,9 @@ def excerpt(dataset: Dataset, first: int, stop: int, label: str) -> Dataset:
     log = dataset.log
     stamps = log.stamps[first:stop]
     begin, end = np.searchsorted(log.odometry[:, 0], (stamps[0] - MARGIN, stamps[-1] + MARGIN))
-    part = replace(log.keeping_scans(first, stop), odometry=log.odometry[max(begin - 1, 0) : end + 1])
+    part = replace(
+        log.keeping_scans(first, stop), odometry=log.odometry[max(begin - 1, 0) : end + 1]
+    )
     path = dataset.truth.path
     truth = replace(
         dataset.truth, path=path[(path[:, 0] >= stamps[0]) & (path[:, 0] <= stamps[-1])]

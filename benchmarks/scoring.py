@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from scipy.stats import chi2
 
 from benchmarks.datasets import Dataset, poses_at
 from vcsmc_ros.arrays import Floats
@@ -28,6 +29,18 @@ def aligned_rmse(points: Floats, reference: Floats) -> float:
     """Return the root mean square distance that is left after alignment."""
     residuals = transform(alignment(points, reference), points) - reference
     return math.sqrt(np.square(residuals).sum(axis=1).mean())
+
+
+def squared_distances(errors: Floats, covariances: Floats) -> Floats:
+    """Return the squared Mahalanobis distances of (n, d) errors."""
+    return np.sum(errors * np.linalg.solve(covariances, errors[..., None])[..., 0], axis=1)
+
+
+def share_inside(errors: Floats, covariances: Floats) -> float:
+    """Return the percentage of errors that are inside their 95 % regions."""
+    return 100 * float(
+        np.mean(squared_distances(errors, covariances) <= chi2.ppf(0.95, errors.shape[1]))
+    )
 
 
 def scored_positions(dataset: Dataset, poses: Floats, stamps: Floats | None = None) -> Floats:

@@ -11,7 +11,16 @@ from importlib.metadata import version
 from benchmarks.context import Context
 from benchmarks.isolation import fresh_processes
 from benchmarks.report import Report, target_table
-from benchmarks.sections import accuracy, fitting, inputs, localisation, proposals, simulated, speed
+from benchmarks.sections import (
+    accuracy,
+    fitting,
+    inputs,
+    localisation,
+    proposals,
+    rooms,
+    simulated,
+    speed,
+)
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import write_atomically
 from vcsmc_ros.slam.warm_up import compile_filter
@@ -27,6 +36,9 @@ SECTIONS: dict[str, Callable[[Context], Report]] = {
     "fit-cost": fitting.fit_cost,
     "proposals": proposals.proposals,
     "localisation": localisation.localisation,
+    "rooms": rooms.rooms,
+    "orientation": rooms.orientation,
+    "sensors": rooms.sensors,
     "large-maps": simulated.large_maps,
     "coverage": simulated.coverage,
     "faults": inputs.faults,

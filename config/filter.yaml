@@ -11,6 +11,8 @@
     sightings_topic: "sightings"
     # Regular expression for the frames on /tf that are tags. Its group is the id.
     tag_frames: '(?:.*/)?(?:april)?tag(?:\w*:|_?\d+h\d+_|_)?(\d+)'
+    # Use the direction in which a tag faces, where its message has one.
+    use_orientation: true
     # Frame of the map.
     global_frame_id: "map"
     # Frame of the odometry. Empty: that of its messages.
@@ -70,6 +72,9 @@
     online_calibration: true
     # With a map_file: refine it and add new landmarks. Otherwise the map is frozen.
     extend_map: false
+    # Height above the floor of the beacons that give ranges without bearings, where no map_file has
+    # their z. 0 takes them to be level with the sensor. (-10000 to 10000 m)
+    beacon_height: 0.0
     # Most landmarks in the map. Sightings of further ones are dropped and counted. (1 to 100000)
     max_landmarks: 20000
     # Configure and activate at start-up. Turn it off under a lifecycle manager.

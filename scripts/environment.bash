@@ -102,7 +102,7 @@ install_packages() {
 }
 
 build_package() {
-  say "building the package"
+  say "building the package and compiling the filter"
   # Links to sources that have since been deleted would otherwise stay.
   [[ -d $workspace/install ]] && find "$workspace/install" -xtype l -delete
   logged "$venv/bin/python" -m colcon --log-base "$workspace/log" build \
@@ -128,7 +128,7 @@ use_ros_wheels() {
 build_inputs() {
   cd "$root"
   cat CMakeLists.txt package.xml cmake/* msg/* srv/*
-  find vcsmc_ros launch config -name __pycache__ -prune -o -type f -print | sort
+  find vcsmc_ros launch config \( -name __pycache__ -o -name kernel_cache \) -prune -o -type f -print | sort
 }
 
 is_ros_sourced() {

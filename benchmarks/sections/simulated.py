@@ -1,14 +1,13 @@
 """What only a simulator can show: large maps, and whether the published covariance is honest."""
 
 import numpy as np
-from scipy.stats import chi2
 
 from benchmarks.context import Context
 from benchmarks.datasets import poses_at, simulated
 from benchmarks.isolation import with_peak_memory
 from benchmarks.product import Run, run_pipeline
 from benchmarks.report import Report, bounded, mean_and_worst, number, table, within
-from benchmarks.scoring import path_error
+from benchmarks.scoring import path_error, share_inside
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.parameters.filter import FilterSettings
@@ -75,5 +74,4 @@ def _share_inside(run: Run, drive: Drive) -> float:
     moving = run.stamps > START_TIME + SETTLING_SECONDS
     errors = (run.poses - poses_at(drive.path, run.stamps))[moving]
     errors[:, 2] = wrap(errors[:, 2])
-    weighted = np.linalg.solve(run.covariances[moving], errors[..., None])[..., 0]
-    return 100 * float(np.mean((errors * weighted).sum(axis=1) <= chi2.ppf(0.95, 3)))
+    return share_inside(errors, run.covariances[moving])

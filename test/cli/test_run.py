@@ -168,3 +168,20 @@ def test_other_recorded_bags_are_refused_with_what_they_hold(
     line = refusal("run", recorded_bags / name, "--out", tmp_path)
     assert missing in line
     assert held in line
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "written"),
+    [
+        ("tags", [], {"yaw", "yaw_stddev"}),
+        ("tags", ["-p", "use_orientation:=false"], set()),
+        ("classes", [], {"class"}),
+        ("anchors", ["-p", "beacon_height:=0.2"], {"z"}),
+    ],
+)
+def test_what_a_sensor_says_of_a_landmark_reaches_the_map(tmp_path, kind, options, written):
+    bag, out = str(tmp_path / "bag"), tmp_path / "out"
+    assert main(["simulate", "--out", bag, "--scenario", kind, "--duration", "60"]) == 0
+    assert main(["run", bag, "--out", str(out), *options]) == 0
+    landmarks = yaml.safe_load((out / "map.yaml").read_text())["landmarks"]
+    assert set().union(*landmarks) - {"id", "x", "y", "covariance"} == written

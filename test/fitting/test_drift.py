@@ -4,12 +4,14 @@ import numpy as np
 
 from vcsmc_ros.fitting.drift import loosen_drifting_terms, steady_uncertainty
 from vcsmc_ros.fitting.ranks import current
-from vcsmc_ros.models.model import Model
-from vcsmc_ros.models.robot import ONLINE_TERMS, RobotModel
+from vcsmc_ros.models.model import Key, Model
+from vcsmc_ros.models.robot import TERMS, RobotModel
+from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, simulate
 
 ROBOT = RobotModel(forward_noise=0.01, range_noise=0.01, range_noise_growth=0.0, slip_rate=0.0)
-MODEL = Model(robot=ROBOT, uncertainty=steady_uncertainty(dict.fromkeys(ONLINE_TERMS, 0.0)))
+PRIORS = {Key(name): term for name, term in TERMS.items()}
+MODEL = replace(Model.of(ROBOT), uncertainty=steady_uncertainty(PRIORS, dict.fromkeys(PRIORS, 0.0)))
 
 
 def loosened_terms(stretch):
@@ -20,8 +22,10 @@ def loosened_terms(stretch):
     odometry[1:, 1:3] = np.cumsum(factors * np.diff(odometry[:, 1:3], axis=0), axis=0)
     with current().threads() as executor:
         logs = [replace(log, odometry=odometry)]
-        model = loosen_drifting_terms(MODEL, logs, "range", current(), executor)
-    return [name for name in ONLINE_TERMS if model.uncertainty[name] > MODEL.uncertainty[name]]
+        model = loosen_drifting_terms(MODEL, logs, FilterSettings(), current(), executor)
+    return [
+        key.name for key, spread in model.uncertainty.items() if spread > MODEL.uncertainty[key]
+    ]
 
 
 def test_a_steady_robots_terms_stay_tight():

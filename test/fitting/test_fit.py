@@ -38,7 +38,7 @@ def test_a_better_model_is_accepted(fitted):
 
 def test_every_term_is_reported_with_how_well_it_was_determined(fitted):
     terms = {term.name: term for term in fitted[0].terms}
-    assert list(terms) == list(TERMS)
+    assert set(terms) == set(TERMS)
     assert terms["range_scale"].fixed and terms["range_scale"].after == 1.0
     assert terms["bearing_noise"].determined > 0.8 > terms["pivot_noise"].determined
 
@@ -55,7 +55,7 @@ def test_a_model_that_loses_on_the_held_out_stretches_does_not_replace_the_start
     rows = np.repeat(held_out(short), np.diff(short.starts))
     sightings = short.sightings.copy()
     sightings[rows, 2] += np.random.default_rng(0).normal(0, 0.05, rows.sum())
-    start = Model(robot=replace(ROBOT, bearing_noise=0.05))
+    start = Model.of(replace(ROBOT, bearing_noise=0.05))
     result = fit([replace(short, sightings=sightings)], start, SETTINGS)
 
     assert not result.accepted

@@ -10,8 +10,11 @@ from vcsmc_ros.fitting.ranks import current
 from vcsmc_ros.fitting.robot_fit import fit_robot
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sensor import SensorModel
+from vcsmc_ros.models.sightings import ANY_SOURCE, Source
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.simulation import named_scenario, simulate
+from vcsmc_ros.simulation import named_scenario, room, simulate
+from vcsmc_ros.simulation.several_sensors import simulate_sensors
 
 PLANTED = RobotModel(
     lag=0.18,
@@ -34,6 +37,10 @@ PLANTED = RobotModel(
 def recovered(name, robot, duration, **settings):
     scenario = replace(named_scenario(name), movers=np.zeros((0, 2)))
     log = simulate(scenario, robot, seed=0, duration=duration).log
+    return fitted(log, **settings).robot
+
+
+def fitted(log, **settings):
     with current().threads() as executor:
         judge = Judge(
             logs=[log],
@@ -41,7 +48,7 @@ def recovered(name, robot, duration, **settings):
             ranks=current(),
             executor=executor,
         )
-        return fit_robot(judge, Model(), lambda _: None).model.robot
+        return fit_robot(judge, Model(), lambda _: None).model
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +94,9 @@ def test_a_lag_that_varies_from_scan_to_scan_is_measured():
 
 
 def test_with_odometry_as_the_reference_the_range_scale_is_found():
-    planted = RobotModel(range_scale=1.07, range_noise=0.1, range_noise_growth=0.0)
+    planted = RobotModel(
+        range_scale=1.07, range_noise=0.1, range_noise_growth=0.0, blocked_rate=0.0
+    )
     robot = recovered("range-only", planted, 120, scale_reference="odometry")
     assert robot.distance_scale == 1.0
     assert robot.range_scale == pytest.approx(1.07, abs=0.025)
@@ -107,3 +116,19 @@ def test_a_log_without_ids_gives_its_clutter_and_detection_rates():
     assert robot.bearing_noise == pytest.approx(PLANTED.bearing_noise, rel=0.25)
     assert robot.clutter_rate == pytest.approx(0.6, rel=0.4)
     assert robot.detection_rate == pytest.approx(0.8, abs=0.15)
+
+
+def test_each_of_two_sensors_gets_its_own_terms():
+    camera, radios = room("tags"), room("anchors")
+    scenarios = {
+        "/camera": replace(camera, robot=replace(camera.robot, lag=0.2)),
+        "/radios": replace(radios, robot=replace(radios.robot, range_offset=0.5)),
+    }
+    model = fitted(simulate_sensors(scenarios).log)
+    camera, radios = (model.sensor_for(Source(topic)) for topic in scenarios)
+    lags = np.array([camera.lag, radios.lag]) + model.motion.response_time
+    np.testing.assert_allclose(lags, [0.2, 0.0], atol=0.04)
+    np.testing.assert_allclose([camera.range_offset, radios.range_offset], [0.0, 0.5], atol=0.15)
+    assert camera.orientation_noise == pytest.approx(0.045, rel=0.2)
+    assert camera.flip_rate == pytest.approx(0.1, abs=0.04)
+    assert model.sensors[ANY_SOURCE] == SensorModel()

@@ -18,7 +18,9 @@ assert main(["play", "bag"]) == 2
 
 
 def files(folder):
-    found = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    found = (
+        path for path in folder.rglob("*") if not {"__pycache__", "kernel_cache"} & set(path.parts)
+    )
     return {path.relative_to(folder) for path in found if path.is_file()}
 
 

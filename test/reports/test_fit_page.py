@@ -21,7 +21,13 @@ def test_a_rejected_fit_gets_a_whole_page(count):
         held_out=np.array([1.0, 2.0]), path=np.zeros((1, 3)), landmarks=nothing, residuals=residuals
     )
     lag = TermEstimate(
-        name="lag", before=0.0, after=0.22, stddev=0.01, determined=0.93, fixed=False
+        name="lag",
+        owner="Sightings from <camera>",
+        before=0.0,
+        after=0.22,
+        stddev=0.01,
+        determined=0.93,
+        fixed=False,
     )
     result = FitResult(
         model=Model(),
@@ -36,5 +42,5 @@ def test_a_rejected_fit_gets_a_whole_page(count):
     page = fit_page(["<script>"], result).decode()
     text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
     assert "&lt;script&gt; The starting model was kept. 1 &lt; 2 1.500 ± 0.500" in text
-    assert "lag 0.0000 0.2200 0.0100 s 93 %" in text
+    assert "Sightings from &lt;camera&gt; lag 0.0000 0.2200 0.0100 s 93 %" in text
     assert page.count('src="data:image/png') == 3

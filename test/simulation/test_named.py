@@ -5,10 +5,12 @@ from vcsmc_ros.errors import InputError
 from vcsmc_ros.simulation import DESCRIPTIONS, SCENARIOS, large_map, named_scenario, simulate
 
 FULL, NO_ID, RANGE_ONLY, BEARING_ONLY = (1, 1, 1), (0, 1, 1), (1, 1, 0), (1, 0, 1)
+RADIOS = ("range-only", "anchors", "ceiling_anchors", "range_offset", "range_spikes")
 KINDS = {
     "no-ids": {NO_ID},
     "corridor": {NO_ID},
-    "range-only": {RANGE_ONLY},
+    "classes": {NO_ID},
+    **{kind: {RANGE_ONLY} for kind in RADIOS},
     "bearing-only": {BEARING_ONLY},
     "mixed": {FULL, NO_ID, RANGE_ONLY, BEARING_ONLY},
 }

@@ -31,6 +31,7 @@ ROBOT = RobotModel(
     range_noise_growth=0.0,
     slip_rate=0.1,
     tail_rate=0.2,
+    blocked_rate=0.0,
     outlier_rate=0.1,
     detection_rate=0.6,
     clutter_rate=0.5,
@@ -85,7 +86,7 @@ def estimates(model, proposal, landmarks, log, steps):
     for seed in range(RUNS):
         state = State(model, replace(settings, seed=seed), landmarks)
         state.run_all(batch)
-        values.append(np.exp(state.common["log_evidence"]))
+        values.append(np.exp(state.estimate["log_evidence"]))
     return np.array(values)
 
 
@@ -97,13 +98,13 @@ def assert_unbiased(values, exact):
 
 @pytest.mark.parametrize("proposal", ["bootstrap", "guided", "learned"])
 def test_the_evidence_estimate_is_unbiased(proposal, survey):
-    model = replace(load_model(), robot=ROBOT)
+    model = Model.of(ROBOT, load_model().network)
     values = estimates(model, proposal, survey({7: (10, 0)}), drive(7), len(RANGES))
     assert_unbiased(values, kalman_sum(RANGES, [10], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate))
 
 
 def test_flattened_association_odds_leave_it_unbiased(survey):
-    model = Model(robot=ROBOT, network=replace(load_model().network, exponent=0.5))
+    model = Model.of(ROBOT, replace(load_model().network, exponent=0.5))
     values = estimates(model, "learned", survey({1: (10, 0), 2: (10.6, 0)}), drive(-1), 1)
     # A surveyed landmark starts with even chances of being visible.
     exact = kalman_sum(

@@ -105,7 +105,7 @@ def test_closing_a_loop_corrects_landmarks_that_are_dormant(ids):
     robot = RobotModel(drift_noise=0.002, turn_noise=0.002, bearing_noise=0.03, range_noise=0.1)
     # The odometry is exact but for its bias, so sampled noise would be the larger error.
     settings = {"num_particles": 4, "sampled_share": 0.0, "online_calibration": False}
-    driver = Driver(model=Model(robot=robot), **settings)
+    driver = Driver(model=Model.of(robot), **settings)
     errors = []
     for index, pose in enumerate(poses):
         turned = pose[2] * 1.005  # the odometry's circle does not close
@@ -203,7 +203,7 @@ def test_a_full_map_refuses_further_landmarks():
 def test_a_scan_may_be_larger_than_the_gaussian_but_not_than_the_limit(label):
     driver = Driver(num_particles=2)
     scan = [(label(k), 2.0 + k % 7, 0.024 * k) for k in range(MAX_SIGHTINGS)]
-    for _ in range(6):
+    for _ in range(10):
         driver.step(scan)
     assert np.all(np.isfinite(driver.filter.landmarks().covariances))
     assert len(driver.filter.landmarks()) >= (MAX_SIGHTINGS if label(0) == 0 else 30)
@@ -215,11 +215,12 @@ def test_a_new_model_keeps_pose_and_map(loop):
     estimator = Filter(load_model(), FilterSettings())
     estimator.run(batch_of_log(loop.log, 0.0))
     pose, landmarks = estimator.pose, estimator.landmarks()
-    estimator.set_model(Model(robot=RobotModel(distance_scale=1.1)))
+    estimator.set_model(Model.of(RobotModel(distance_scale=1.1)))
 
     np.testing.assert_array_equal(estimator.pose, pose)
     np.testing.assert_array_equal(estimator.landmarks().positions, landmarks.positions)
-    np.testing.assert_allclose(estimator.displacement([[0, 0, 0, 0], [1, 1, 0, 0]]), [1.1, 0, 0])
+    moved = estimator.displacement([[0, 0, 0, 0], [1, 1, 0, 0]])
+    np.testing.assert_allclose(moved["delta"], [1.1, 0, 0])
 
 
 @pytest.mark.parametrize("extend", [False, True])

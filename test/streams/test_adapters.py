@@ -1,3 +1,4 @@
+import re
 from math import atan2, cos, hypot, inf, isnan, nan, sin
 from types import SimpleNamespace
 
@@ -6,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.sightings import CLASS, DIRECTION, class_name, widened
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams import adapters
 from vcsmc_ros.streams.counters import Counters
@@ -71,13 +73,14 @@ CASES = {
 def sighted(types, message):
     """Serialise, read back and convert a message. Return its rows and the sensor's pose."""
 
-    def sighted(type_name, values):
+    def sighted(type_name, values, whole=False):
         values = values if type_name == adapters.TF_TYPE else {"header": HEADER, **values}
         data = types.serialize_cdr(message(type_name, values), type_name)
         convert = adapters.sighting_converter(type_name, "/robot2/uwb/anchor_7", StreamSettings())
         (scan,) = convert(types.deserialize_cdr(data, type_name))
         assert (scan.stamp, scan.frame) == (12.5, "sensor")
-        return FrameTree(StreamSettings(), Counters()).level(scan, "base_link")
+        rows, mount = FrameTree(StreamSettings(), Counters()).level(scan, "base_link")
+        return widened(rows) if whole else widened(rows)[:, :DIRECTION], mount.pose
 
     return sighted
 
@@ -93,8 +96,49 @@ def test_a_class_is_not_an_id_and_the_best_hypothesis_stands_in_for_an_empty_box
         {"hypothesis": {"class_id": "3", "score": 0.2}, "pose": {"pose": {"position": OPTICAL}}},
         {"hypothesis": {"class_id": "7", "score": 0.7}, "pose": {"pose": {"position": BODY}}},
     ]
-    rows, _ = sighted("vision_msgs/msg/Detection3DArray", {"detections": [{"results": results}]})
-    np.testing.assert_allclose(rows, [NO_ID])
+    values = {"detections": [{"results": results}]}
+    (row,), _ = sighted("vision_msgs/msg/Detection3DArray", values, whole=True)
+    np.testing.assert_allclose(row[:DIRECTION], NO_ID)
+    assert class_name(int(row[CLASS])) == "7"
+
+
+def turned(values, rotation):
+    """Give a rotation to every pose or transform in a message's values."""
+    if isinstance(values, list):
+        return [turned(item, rotation) for item in values]
+    if not isinstance(values, dict):
+        return values
+    quaternion = dict(zip("xyzw", rotation.as_quat().tolist(), strict=True))
+    names = {"position": "orientation", "translation": "rotation"}
+    added = {names[key]: quaternion for key in values if key in names}
+    if "tracking_from_landmark_transform" in values:
+        added["rotation_weight"] = 1.0
+    return {key: turned(value, rotation) for key, value in values.items()} | added
+
+
+POSED = [name for name in CASES if re.search("aruco|fiducial|vision|cartographer|tf2", name)]
+FACING = 3.5
+UPRIGHT = Rotation.from_euler("ZYZ", [FACING, np.pi / 2 - 0.2, 0.7])
+"""Its z axis points along FACING, and a little upwards."""
+
+
+@pytest.mark.parametrize("type_name", POSED)
+@pytest.mark.parametrize(
+    "rotation",
+    [UPRIGHT, UPRIGHT * Rotation.from_euler("x", np.pi), Rotation.from_euler("ZX", [FACING, 3.0])],
+    ids=["z out of the face", "z into the face", "on the ceiling"],
+)
+def test_every_type_with_a_pose_and_an_id_gives_the_same_direction(sighted, type_name, rotation):
+    if not re.search("vision|cartographer", type_name):
+        rotation = Rotation.from_euler("xyz", [-np.pi / 2, 0, -np.pi / 2]).inv() * rotation
+    (row,), _ = sighted(type_name, turned(CASES[type_name][0], rotation), whole=True)
+    assert row[DIRECTION] == pytest.approx(FACING - 2 * np.pi)
+
+
+@pytest.mark.parametrize("type_name", POSED)
+def test_a_rotation_that_was_never_filled_in_is_no_direction(sighted, type_name):
+    for values in (CASES[type_name][0], turned(CASES[type_name][0], Rotation.identity())):
+        assert isnan(sighted(type_name, values, whole=True)[0][0, DIRECTION])
 
 
 def test_ids_that_cannot_be_paired_with_poses_are_not_trusted(sighted):
@@ -109,7 +153,7 @@ def test_an_mrpt_message_states_its_own_mount(sighted):
     values = {"sensor_pose_on_robot": mount, "sensed_data": [{"id": 7, "range": 5, "yaw": BEARING}]}
     rows, sensor_pose = sighted("mrpt_msgs/msg/ObservationRangeBearing", values)
     np.testing.assert_allclose(rows, [BOTH])
-    np.testing.assert_allclose(sensor_pose, [0.3, 0.0, 0.5])
+    np.testing.assert_allclose(sensor_pose, [0.3, 0.0, 0.5, 0.0])
 
 
 def test_a_range_beyond_the_sensors_limits_is_no_reading(sighted):

@@ -27,8 +27,13 @@ def tree_of(*links, **settings):
     return tree, counters
 
 
+def levelled(tree, scan, base):
+    rows, mount = tree.level(scan, base)
+    return rows, mount.pose[:3]
+
+
 def on_base(tree, scan, base="base"):
-    ((_, distance, bearing, _, _),), sensor_pose = tree.level(scan, base)
+    ((_, distance, bearing, *_),), sensor_pose = levelled(tree, scan, base)
     return transform(sensor_pose, distance * np.array([np.cos(bearing), np.sin(bearing)]))
 
 
@@ -47,7 +52,7 @@ def test_a_point_lands_in_its_place_through_any_chain_of_mounts():
 def test_a_tilted_camera_looks_where_its_lens_points(axes, pitch):
     rotation = Rotation.from_euler("ZY", [0.8, pitch]) * axes
     tree, _ = tree_of(link("base", "camera", (0.2, 0.1, 0.5), rotation))
-    _, sensor_pose = tree.level(PointScan(0, "camera", []), "base")
+    _, sensor_pose = levelled(tree, PointScan(0, "camera", []), "base")
     np.testing.assert_allclose(sensor_pose, [0.2, 0.1, 0.8])
 
 
@@ -61,29 +66,29 @@ def test_a_scanners_plane_is_projected_to_the_ground(angles):
 
 def test_bearings_in_an_optical_frame_count_from_the_lens():
     tree, _ = tree_of(link("base", "camera", rotation=OPTICAL))
-    rows, sensor_pose = tree.level(Scan(0, "camera", [ROW]), "base")
+    rows, sensor_pose = levelled(tree, Scan(0, "camera", [ROW]), "base")
     np.testing.assert_allclose([*rows[0], *sensor_pose], [*ROW, 0, 0, 0], atol=1e-12)
 
 
 def test_the_base_need_not_be_the_root():
     tree, _ = tree_of(link("body", "base", (1.0, 0.0, 0.0)), link("body", "laser", (0.0, 2.0, 0.0)))
-    np.testing.assert_allclose(tree.level(Scan(0, "laser", [ROW]), "base")[1], [-1.0, 2.0, 0.0])
+    np.testing.assert_allclose(levelled(tree, Scan(0, "laser", [ROW]), "base")[1], [-1.0, 2.0, 0.0])
 
 
 def test_an_unknown_frame_is_named_until_its_mount_comes():
     tree, counters = tree_of()
-    assert tree.level(Scan(0, "laser", [ROW]), "base")[0] == [ROW]
+    assert levelled(tree, Scan(0, "laser", [ROW]), "base")[0] == [ROW]
     assert "'laser'" in counters.explanations["unknown_frame"]
     assert tree.unknown_frames == {"laser"}
     tree.add(link("base", "laser", (0.4, 0.0, 0.0)))
-    assert tree.level(Scan(0, "laser", [ROW]), "base")[1][0] == 0.4
+    assert levelled(tree, Scan(0, "laser", [ROW]), "base")[1][0] == 0.4
     assert (counters.notices, tree.unknown_frames) == ({"unknown_frame": 1}, set())
 
 
 def test_sensor_pose_applies_only_where_tf_has_no_mount():
     tree, counters = tree_of(link("base", "known", (0.4, 0.0, 0.0)), sensor_pose=(0.1, 0.2, 0.3))
-    np.testing.assert_allclose(tree.level(Scan(0, "other", [ROW]), "base")[1], [0.1, 0.2, 0.3])
-    np.testing.assert_allclose(tree.level(Scan(0, "known", [ROW]), "base")[1], [0.4, 0.0, 0.0])
+    np.testing.assert_allclose(levelled(tree, Scan(0, "other", [ROW]), "base")[1], [0.1, 0.2, 0.3])
+    np.testing.assert_allclose(levelled(tree, Scan(0, "known", [ROW]), "base")[1], [0.4, 0.0, 0.0])
     assert not counters.notices
 
 
@@ -91,9 +96,9 @@ def test_ranges_that_carry_the_frame_world_are_still_from_the_robot():
     tree, counters = tree_of(
         link("world", "odom", (5.0, 0.0, 0.0)), link("odom", "base", (1, 1, 0))
     )
-    rows, sensor_pose = tree.level(Scan(0, "world", [ROW]), "base")
+    rows, sensor_pose = levelled(tree, Scan(0, "world", [ROW]), "base")
     assert (rows, sensor_pose.tolist()) == ([ROW], [0.0, 0.0, 0.0])
-    assert tree.level(PointScan(0, "odom", [(1, 2.0, 0.0, 0.0)]), "base")[0] == []
+    assert levelled(tree, PointScan(0, "odom", [(1, 2.0, 0.0, 0.0)]), "base")[0] == []
     assert counters.dropped == {"world_frame": 1}
 
 
@@ -103,7 +108,7 @@ def test_broken_and_circular_transforms_do_no_harm():
         Transform("base", "a", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)),
     ]
     tree, counters = tree_of(link("a", "b"), link("b", "a"), *broken)
-    assert tree.level(Scan(0, "a", [ROW]), "base")[0] == [ROW]
+    assert levelled(tree, Scan(0, "a", [ROW]), "base")[0] == [ROW]
     assert counters.dropped == {"invalid_transform": 2}
 
 
@@ -113,3 +118,14 @@ def test_endless_new_frames_do_not_push_out_the_mount():
         tree.add(Transform("laser", f"object_{number}", (1.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0)))
     assert tree.lookup("base", "laser")[0, 3] == 0.4
     assert tree.lookup("base", "object_3000") is None
+
+
+def test_a_sensors_height_is_from_the_floor():
+    links = (
+        link("one/base_footprint", "one/base_link", (0, 0, 0.1)),
+        link("one/base_link", "uwb", (0, 0, 0.3)),
+    )
+    for base in ("one/base_footprint", "one/base_link"):
+        assert tree_of(*links)[0].level(Scan(0, "uwb", [ROW]), base)[1].pose[3] == pytest.approx(
+            0.4
+        )

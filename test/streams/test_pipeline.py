@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.models.model import Key
 from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.models.sensor import SensorModel
+from vcsmc_ros.models.sightings import Source
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.settings import settings_from
-from vcsmc_ros.simulation import named_scenario
+from vcsmc_ros.simulation import named_scenario, room
+from vcsmc_ros.simulation.several_sensors import simulate_sensors
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS
 from vcsmc_ros.slam.replay import replay
 from vcsmc_ros.streams.counters import Counters
@@ -306,7 +310,7 @@ def test_a_model_with_another_lag_takes_over_without_loss(events, clean, lag):
     pipeline = pipeline_with()
     stamps = [estimate.stamp for estimate in feed(pipeline, events[:-100])]
     mapped = set(pipeline.filter.landmarks().ids)
-    pipeline.set_model(replace(MODEL, robot=replace(MODEL.robot, lag=lag)))
+    pipeline.set_model(MODEL.with_terms({Key("lag"): lag}))
     estimates = feed(pipeline, events[-100:])
     stamps += [estimate.stamp for estimate in estimates]
     assert stamps[:-4] == clean[0].stamps[: len(stamps) - 4].tolist()
@@ -447,3 +451,42 @@ def test_events_give_the_same_estimates_one_by_one_as_all_at_once(events, seed):
     singly, together = feed(one, mixed), list(other.add_all(mixed))
     np.testing.assert_array_equal([e.pose for e in singly], [e.pose for e in together])
     assert one.counters.dropped == other.counters.dropped
+
+
+@pytest.mark.parametrize(("label", "left"), [(-1, 0), (4, 1)])
+def test_empty_scans_remove_a_landmark_without_an_id_and_give_no_estimates(label, left):
+    events = []
+    for tick in range(160):
+        events.append(Odometry(tick / 10, 0.01 * tick, 0.0, 0.0))
+        events.append(
+            Scan(tick / 10, "", [(label, 5.5 - 0.01 * tick, 0.0, 0.0, 0.0)] * (tick < 20))
+        )
+    track, counters = run(events)
+    assert (len(track.landmarks), len(track.stamps), counters.steps) == (left, 20, 20)
+    assert len(build_logs(events, settings_from({}).streams, Counters())[0].stamps) == (
+        20 if left else 160
+    )
+
+
+def test_sensors_with_different_lags_are_stepped_as_the_fit_steps_them():
+    log = simulate_sensors({"/camera": room("tags"), "/radios": room("anchors")}, duration=20).log
+    sensors = {Source("/camera"): SensorModel(lag=0.2), Source("/radios"): SensorModel(lag=0.03)}
+    model = replace(MODEL, sensors=MODEL.sensors | sensors)
+    pipeline = pipeline_with(model=model)
+    estimates = feed(pipeline, log_events(log))
+    (cleaned,) = build_logs(log_events(log), settings_from({}).streams, Counters())
+    whole = replay(cleaned, model, settings_from({"num_particles": 8}).filter)
+    np.testing.assert_allclose(
+        [e.pose for e in estimates], whole.poses[: len(estimates)], atol=1e-6
+    )
+    assert len(estimates) > 200 and not pipeline.counters.notices
+
+
+def test_a_source_that_the_model_has_no_sensor_for_is_named():
+    sensors = {Source("/camera"): SensorModel(), Source("/radios"): SensorModel()}
+    pipeline = pipeline_with(model=replace(MODEL, sensors=MODEL.sensors | sensors))
+    feed(pipeline, [*standing(0, 1), Scan(0.5, "", [ROW], topic="/laser")])
+    assert (
+        "no sensor for /laser, only for /camera, /radios"
+        in pipeline.counters.explanations["unknown_source"]
+    )

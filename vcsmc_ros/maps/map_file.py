@@ -5,7 +5,7 @@ import logging
 import math
 import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -63,19 +63,25 @@ def load_map(path: str | Path) -> LandmarkMap:
     )
     document = parse_yaml(text, _WHAT, path) if is_yaml else None
     try:
-        landmarks = _landmarks(list(_yaml_entries(document) if is_yaml else survey_rows(text)))
+        entries = list(_yaml_entries(document) if is_yaml else survey_rows(text))
+        landmarks = _landmarks(entries)
     except (InputError, csv.Error) as error:
         raise InputError(f"Cannot use the {_WHAT} {path}: {error}") from None
-    largest = np.abs(np.nan_to_num(landmarks.details()[1][:, 0])).max(initial=0.0)
-    if largest > _TURN:
-        logging.getLogger(__name__).warning(
-            "The directions in %s are not used: a yaw of %g is more than a turn. Give them in "
-            "radians or, in a table, name the column yaw (deg).",
-            path,
-            largest,
-        )
-        return replace(landmarks, directions=None)
-    return landmarks
+
+    def detail(name: str, read: Callable[[dict[str, Any], str], Any]) -> list[Any]:
+        """A survey may use these names for something else, and is good without them."""
+        try:
+            return [read(entry, place) for place, entry in entries]
+        except InputError as error:
+            logging.getLogger(__name__).warning("No %s in %s is used: %s", name, path, error)
+            return [read({}, place) for place, _ in entries]
+
+    return replace(
+        landmarks,
+        heights=np.array(detail("z", lambda entry, place: _optional(entry, "z", place))),
+        directions=np.reshape(detail("yaw", _direction), (-1, 2)),
+        classes=tuple(detail("class", _class)),
+    )
 
 
 def is_map_file(path: str | Path) -> bool:
@@ -124,13 +130,19 @@ def _check_version(text: Any) -> None:
 
 
 def _rows_of_columns(columns: dict[str, Any]) -> list[dict[str, Any]] | None:
-    used = ("id", "x", "y", "z", "yaw", "class", "stddev", "yaw_stddev", "covariance")
+    used = ("id", "x", "y", "stddev", "covariance")
     lists = {name: value for name, value in columns.items() if name.lower() in used}
     if not lists or not all(isinstance(value, list) for value in lists.values()):
         return None
     if len({len(value) for value in lists.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(value)}" for name, value in lists.items())
         raise InputError(f"its lists differ in length ({lengths}). Give each landmark all values.")
+    count = len(next(iter(lists.values())))
+    for name, value in columns.items():
+        if name.lower() in ("z", "yaw", "yaw_stddev", "class"):
+            # A list of another length stays a list, which `load_map` warns of.
+            whole = isinstance(value, list) and len(value) == count
+            lists[name] = value if whole else [value] * count
     return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 
@@ -143,9 +155,6 @@ def _landmarks(entries: list[_Entry]) -> LandmarkMap:
         ids=np.array(_ids(entries), dtype=np.int64),
         positions=np.array(positions).reshape(-1, 2),
         covariances=np.array(covariances).reshape(-1, 2, 2),
-        heights=np.array([_optional(entry, "z", place) for place, entry in entries]),
-        directions=np.array([_direction(entry, place) for place, entry in entries]).reshape(-1, 2),
-        classes=tuple(_class(entry, place) for place, entry in entries),
     )
 
 
@@ -156,6 +165,11 @@ def _optional(entry: dict[str, Any], name: str, place: str) -> float:
 
 def _direction(entry: dict[str, Any], place: str) -> tuple[float, float]:
     yaw, stddev = _optional(entry, "yaw", place), _optional(entry, "yaw_stddev", place)
+    if abs(yaw) > _TURN:
+        raise InputError(
+            f"yaw in {place} is {yaw:g}, which is more than a turn. Give it in radians or, in a "
+            "table, name the column yaw (deg)."
+        )
     if math.isnan(yaw):
         return math.nan, math.nan
     return yaw, SURVEY_YAW_STDDEV if math.isnan(stddev) else abs(stddev)

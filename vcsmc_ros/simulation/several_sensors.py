@@ -22,7 +22,9 @@ def simulate_sensors(
     The odometry is on the true clock, and each sensor's stamps are late by its robot's lag.
     """
     first = next(iter(scenarios.values()))
-    drive = simulate(first, replace(first.robot or DEFAULT_ROBOT, lag=0.0), seed=seed, duration=duration)
+    drive = simulate(
+        first, replace(first.robot or DEFAULT_ROBOT, lag=0.0), seed=seed, duration=duration
+    )
     scans, path = [], drive.path
     for index, scenario in enumerate(scenarios.values()):
         robot, sensor = scenario.robot or DEFAULT_ROBOT, scenario.sensor

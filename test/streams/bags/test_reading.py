@@ -60,8 +60,8 @@ def test_a_written_log_reads_back(tmp_path, drive, storage):
     write_bag(tmp_path / "why? #1", drive.log, truth=drive.path, storage=storage)
     (log,) = read_logs(tmp_path / "why? #1", StreamSettings())
     np.testing.assert_allclose(log.odometry, drive.log.odometry, atol=1e-8)
-    np.testing.assert_allclose(log.sightings, drive.log.sightings[: len(log.sightings)])
-    np.testing.assert_allclose(log.sensor_poses[0], drive.log.sensor_poses[0], atol=1e-12)
+    np.testing.assert_allclose(log.sightings[:, :5], drive.log.sightings[: len(log.sightings)])
+    np.testing.assert_allclose(log.sensor_poses[0, :3], drive.log.sensor_poses[0], atol=1e-12)
     assert len(log.sightings) > 0.98 * len(drive.log.sightings)
     with AnyReader([(tmp_path / "why? #1").rename(tmp_path / "bag")]) as reader:
         assert reader.topics["/ground_truth"].msgcount == len(drive.path)
@@ -118,12 +118,14 @@ def test_otherwise_the_topics_are_listed_with_the_remedy(choose, topics, options
 def test_a_mount_that_was_recorded_late_applies_from_the_start(bag_of, topic):
     mount = (topic, TF, link("base", "eye", x=0.4))
     path = bag_of(("/odom", ODOMETRY, STILL), ("/tags", SIGHTINGS, SEEN), mount)
-    assert read_logs(path, StreamSettings())[0].sensor_poses.tolist() == [[0.4, 0.0, 0.0]]
+    assert read_logs(path, StreamSettings())[0].sensor_poses.tolist() == [[0.4, 0.0, 0.0, 0.0]]
 
 
 def test_tag_frames_serve_where_there_are_no_other_sightings(bag_of):
     path = bag_of(("/odom", ODOMETRY, STILL), ("/tf", TF, link("camera", "tag36h11:4", z=3.0)))
-    np.testing.assert_allclose(read_logs(path, StreamSettings())[0].sightings, [[4, 3, 0, 0, 0]])
+    np.testing.assert_allclose(
+        read_logs(path, StreamSettings())[0].sightings[:, :5], [[4, 3, 0, 0, 0]]
+    )
 
 
 def test_an_undecodable_message_is_counted(bag_of):

@@ -30,7 +30,7 @@ PROPOSAL = record(
     exponent=float,  # that the odds of associations are raised to before one is drawn
 )
 
-_DRAW = record(
+DRAW = record(
     normal=(float, 3),  # the random numbers
     scores=(float, 3),  # normal scores in the copula
     whitened=(float, 3),  # the draw, where the guide is standard normal
@@ -49,7 +49,7 @@ def propose(
     situation: Record,
 ) -> float:
     """Move a particle by a draw, and return its log prior less its log proposal density."""
-    draw, log_weight = local(_DRAW), 0.0
+    draw, log_weight = local(DRAW), 0.0
     draws.motion_noise(key, p.index, draw.normal)
     branch = draws.uniform(key, p.index, draws.BRANCH)
     if proposal.kind == BOOTSTRAP:
@@ -59,13 +59,14 @@ def propose(
         solve_guides(situation, 2 if proposal.kind == LEARNED else 1)
         if proposal.kind == LEARNED:
             describe(p, sampled_root, proposal.slip_rate, situation)
-        log_weight = _draw_near_guide(proposal, situation, branch, draw)
+        log_weight = draw_near_guide(proposal, situation, branch, draw)
     displace(p, loading, draw.noise)
     return log_weight
 
 
 @compiled
-def _draw_near_guide(proposal: Record, situation: Record, branch: float, draw: Record) -> float:
+def draw_near_guide(proposal: Record, situation: Record, branch: float, draw: Record) -> float:
+    """Turn `draw.normal` into `draw.noise`, and return the log of prior over proposal density."""
     guide, learned, q = situation.guides[0], proposal.kind == LEARNED, local(DISTRIBUTION)
     slips, y = min(proposal.slip_rate / DEFENSIVE_SHARE, MOST_SLIPS), draw.whitened
     if learned:

@@ -2,16 +2,19 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.models.model import Model
+from vcsmc_ros.numerics.compilation import jit
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.kernel.layout import PARTICLE
-from vcsmc_ros.slam.kernel.resampling import choose_ancestors, resample
+from vcsmc_ros.slam.particles.particle import PARTICLE
+from vcsmc_ros.slam.particles.resampling import choose_ancestors, resample
 from vcsmc_ros.slam.state import State
+
+compiled_choice, compiled_resample = jit(choose_ancestors.function), jit(resample.function)
 
 
 def ancestors(priorities, uniform, wanted=4):
     particles = np.zeros(max(len(priorities), wanted), PARTICLE)
     particles["priority"][: len(priorities)] = priorities
-    choose_ancestors(particles, len(priorities), wanted, uniform)
+    compiled_choice(particles, len(priorities), wanted, uniform)
     return particles["ancestor"][:wanted]
 
 
@@ -40,10 +43,10 @@ def test_particles_fill_whole_cache_lines():
 def test_changing_the_count_keeps_weighted_sums_unbiased(wanted):
     weights, values = np.array([0.5, 0.05, 0.3, 0.15]), np.array([1.0, 40.0, -3.0, 7.0])
     state, sums = State(Model(), FilterSettings(num_particles=9)), []
-    particles, c = state.particles, state.common
-    for step in range(4000):
+    particles, population = state.particles, state.population
+    for uniform in np.random.default_rng(0).random(4000):
         particles["log_weight"][:4], particles["mean"][:4, 0] = np.log(weights), values
-        c["count"], c["step"] = 4, step
-        resample(particles, c, state.store, wanted)
+        population["count"] = 4
+        compiled_resample(particles, population, state.store, wanted, uniform)
         sums.append(np.exp(particles["log_weight"][:wanted]) @ particles["mean"][:wanted, 0])
     assert abs(np.mean(sums) - weights @ values) < 4 * np.std(sums) / np.sqrt(len(sums)) < 0.4

@@ -8,7 +8,6 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, simulate
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.filter import Filter
-from vcsmc_ros.slam.kernel.resampling import use_all_particles
 from vcsmc_ros.slam.state import State
 
 POINTS = {1: (3.0, 1.0), 2: (3.0, -1.0), 3: (4.0, 0.0)}
@@ -59,15 +58,15 @@ def test_particles_that_come_back_have_the_whole_map():
     log = simulate(large_map(200), seed=0).log
     state = State(load_model(), FilterSettings(num_particles=12))
     state.run_all(batch_of_log(log, 0.0))
-    assert (state.common["count"], state.common["has_dormant"]) == (8, True)
+    assert (state.population["count"], state.ledger["has_dormant"]) == (8, True)
 
-    use_all_particles(state.particles, state.common_array, state.store)
+    state.use_all_particles()
 
     assert np.exp(state.particles["log_weight"]).sum() == pytest.approx(1.0, abs=0.3)
     for returned in range(8, 12):
         maps = []
         for index in (returned, state.particles["ancestor"][returned]):
-            state.common["best"] = index
-            maps.append(state.mapped()["position"])
+            state.population["best"] = index
+            maps.append(state.mapped()["place"])
         assert len(maps[0]) > 150
         np.testing.assert_array_equal(*maps)

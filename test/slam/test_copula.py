@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vcsmc_ros.slam.kernel import copula
+from vcsmc_ros.slam.proposal import copula
 
 MARGINALS = np.array([[0.3, -1, 2, 0.5, 0.8], [0.1, 0, 4, 1, 2.5], [0.6, 0.5, 0.4, 0.2, 1.5]])
 CORRELATION = np.array([[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]])

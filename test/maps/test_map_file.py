@@ -1,10 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import yaml
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.maps.landmarks import LandmarkMap
-from vcsmc_ros.maps.map_file import SURVEY_STDDEV, is_map_file, load_map, save_map
+from vcsmc_ros.maps.map_file import (
+    SURVEY_STDDEV,
+    SURVEY_YAW_STDDEV,
+    is_map_file,
+    load_map,
+    save_map,
+)
 
 SURVEYS = {
     "list.yaml": "landmarks:\n- {id: 3, x: 1, y: -2.5}\n- {id: 010, x: 1e-1, y: 4, z: 1}\n",
@@ -62,7 +70,7 @@ def test_landmarks_without_ids_get_distinct_negative_ones(tmp_path):
 @pytest.mark.parametrize(
     ("suffix", "text", "message"),
     [
-        ("yaml", "version: 2\nlandmarks: []", "version 2, newer than 1"),
+        ("yaml", "version: 3\nlandmarks: []", "version 3, newer than 2"),
         ("yaml", "landmarks: [{id: 1, x: 1", "not valid YAML"),
         ("yaml", "image: map.pgm\nresolution: 0.05", "no list `landmarks:`"),
         ("yaml", "", "no list `landmarks:`"),
@@ -86,3 +94,39 @@ def test_a_bad_map_is_refused_with_its_name_and_the_cause(tmp_path, suffix, text
     with pytest.raises(InputError, match=f"room.{suffix}.*{message}"):
         load(tmp_path, f"room.{suffix}", text)
     assert not is_map_file(tmp_path / f"room.{suffix}")
+
+
+DETAILED = {
+    "list.yaml": "landmarks:\n- {id: 3, x: 1, y: 0, z: 2.5, yaw: -1.5707963, class: blue cone}\n"
+    "- {id: 4, x: 0, y: 1}\n",
+    "columns.yaml": "landmarks:\n  id: [3, 4]\n  x: [1, 0]\n  y: [0, 1]\n  z: [2.5, null]\n"
+    "  yaw: [-1.5707963, .nan]\n  class: [blue cone, '']\n",
+    "table.csv": "ID;X;Y;Z (cm);Yaw (°);Class\n3;1;0;250;-90,0;blue cone\n4;0;1;;-;\n",
+}
+
+
+@pytest.mark.parametrize("name", DETAILED)
+def test_height_direction_and_class_read_alike_in_every_form_and_are_saved(tmp_path, name):
+    survey = load(tmp_path, name, DETAILED[name])
+    save_map(survey, tmp_path / "saved.yaml")
+    for landmarks in (survey, load_map(tmp_path / "saved.yaml")):
+        np.testing.assert_allclose(landmarks.heights, [2.5, np.nan])
+        expected = [[-np.pi / 2, SURVEY_YAW_STDDEV], [np.nan, np.nan]]
+        np.testing.assert_allclose(landmarks.directions, expected, atol=1e-6)
+        assert landmarks.classes == ("blue cone", "")
+
+
+@pytest.mark.parametrize("name", ['a: "b"\n- c #', "007", "ünï\u2028cöde", "x" * 300])
+def test_any_text_survives_as_a_class(tmp_path, name):
+    survey = replace(load(tmp_path, "one.csv", "x,y\n1,2"), classes=(name,))
+    save_map(survey, tmp_path / "saved.yaml")
+    assert load_map(tmp_path / "saved.yaml").classes == (name,)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "cause"), [("yaw", "90", "more than a turn"), ("z", "high", "'high'")]
+)
+def test_a_detail_that_cannot_be_read_is_named_and_left_out(tmp_path, caplog, column, value, cause):
+    survey = load(tmp_path, "room.csv", f"id,x,y,{column}\n1,0,0,0\n2,1,0,{value}\n")
+    assert len(survey) == 2 and np.isnan(survey.heights).all() and np.isnan(survey.directions).all()
+    assert f"No {column} in" in caplog.text and "line 3" in caplog.text and cause in caplog.text

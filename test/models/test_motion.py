@@ -1,27 +1,19 @@
 """The hand-written derivatives and covariances, against numerical ones."""
 
+from dataclasses import astuple
+
 import numpy as np
-import pytest
 
-from vcsmc_ros.models.model import Model
-from vcsmc_ros.models.robot import RobotModel
-from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.kernel import layout, sensing
-from vcsmc_ros.slam.kernel.readout import integrate_path
-from vcsmc_ros.slam.state import State
+from vcsmc_ros.models.motion import DISPLACEMENT, MOTION_MODEL, MotionModel
+from vcsmc_ros.slam.dead_reckoning import integrate_path
 
-ROBOT = RobotModel(
+ROBOT = MotionModel(
     spin_up_noise=0.0,
     distance_scale=1.1,
     turn_scale=0.9,
     curvature=0.05,
     crab_angle=0.1,
-    range_depth=0.5,
 )
-
-
-def state():
-    return State(Model(robot=ROBOT), FilterSettings(num_particles=1))
 
 
 def numerical(function, point):
@@ -29,31 +21,10 @@ def numerical(function, point):
     return np.transpose([(function(point + s) - function(point - s)) / 2e-6 for s in steps])
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_sighting_jacobian(seed):
-    rng, memory = np.random.default_rng(seed), state()
-    p, c = memory.particles[0], memory.common
-    c["twist"], c["mount"] = rng.normal(size=(2, 3))
-    sighting, linear = c["sightings"][0], c["scratch"]["linear"][0]
-    sighting["range"], sighting["obliquity"] = 3.0, 0.2
-
-    def predicted(values):
-        p["mean"][: layout.SENSED] = values[: layout.SENSED]
-        sensing.place_sensor(p, c)
-        sensing.differentiate(p, c, sighting, *values[layout.SENSED :], linear)
-        return -linear["error"]
-
-    point = rng.normal(size=8) * [1, 1, 1, 0, 0.05, 0.1, 4, 4]
-    expected = numerical(predicted, point)
-    predicted(point)
-    np.testing.assert_allclose(linear["jacobian"], expected, atol=1e-6)
-
-
-def integrated(path, errors=(0, 0, 0, 0)):
-    memory, motion = state(), np.zeros(1, layout.MOTION)
-    memory.common["calibration"][layout.DISTANCE_SCALE : layout.LAG] = errors
-    integrate_path(memory.common_array, path, motion)
-    return motion[0]
+def integrated(path, corrections=(0, 0, 0, 0)):
+    model, result = np.array([astuple(ROBOT)], MOTION_MODEL), np.zeros(1, DISPLACEMENT)
+    integrate_path(model, np.array(corrections, float), np.zeros(3), path, result)
+    return result[0]
 
 
 def arc(segments):

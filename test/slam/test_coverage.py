@@ -23,7 +23,7 @@ def density_of_a_new_landmark(last_turn):
     )
     state = State(Model(), FilterSettings(num_particles=1))
     state.run_all(batch_of_log(log, 0.0))
-    return state.common["sightings"][0]["stray_density"]
+    return state.scan["observations"][0]["outlier_density"]
 
 
 def test_a_new_landmark_is_likelier_on_ground_that_was_never_in_view():
