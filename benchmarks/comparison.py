@@ -14,7 +14,7 @@ from benchmarks.peers.fastslam import fastslam
 from benchmarks.peers.isam import isam2
 from benchmarks.peers.odometry import dead_reckoning
 from benchmarks.peers.problem import Solution
-from benchmarks.product import Run, run_pipeline
+from benchmarks.product import Run, run_pipeline, run_smoothed
 from benchmarks.report import mean_and_worst, number, table
 from benchmarks.scoring import map_error, path_error
 from vcsmc_ros.arrays import Floats
@@ -123,3 +123,19 @@ def _score(dataset: Dataset, result: Run | Solution) -> tuple[float, ...]:
 
 def _stacked(scores: list[list[tuple[float, ...]]]) -> Scores:
     return Scores(*np.moveaxis(np.array(scores), 2, 0))
+
+
+def score_smoother(
+    datasets: Sequence[Dataset], models: Sequence[Model], seeds: range, **options: Any
+) -> Floats:
+    """Return (4, seeds, logs): the online error, the smoothed, the landmarks and the seconds."""
+
+    def score(dataset: Dataset, model: Model, seed: int) -> tuple[float, ...]:
+        settings = Settings(filter=FilterSettings(seed=seed, **options))
+        track, seconds = run_smoothed(dataset.log, model, settings)
+        paths = (track.poses, track.poses if track.smoothed is None else track.smoothed)
+        errors = (path_error(dataset, poses, track.stamps) for poses in paths)
+        return *errors, len(track.landmarks), seconds
+
+    pairs = list(zip(datasets, models, strict=True))
+    return np.moveaxis([[score(*pair, seed) for pair in pairs] for seed in seeds], 2, 0)

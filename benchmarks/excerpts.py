@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.datasets import Dataset
+from benchmarks.datasets import Dataset, Truth
 from vcsmc_ros.models.log import Log
+from vcsmc_ros.models.sightings import RANGE
 from vcsmc_ros.numerics.geometry import between, compose
 
 MARGIN = 1.0
@@ -18,13 +19,38 @@ def excerpt(dataset: Dataset, first: int, stop: int, label: str) -> Dataset:
     stamps = log.stamps[first:stop]
     begin, end = np.searchsorted(log.odometry[:, 0], (stamps[0] - MARGIN, stamps[-1] + MARGIN))
     part = replace(
-        log.keeping_scans(first, stop), odometry=log.odometry[max(begin - 1, 0) : end + 1]
+        log.keeping_scans(slice(first, stop)), odometry=log.odometry[max(begin - 1, 0) : end + 1]
     )
     path = dataset.truth.path
     truth = replace(
         dataset.truth, path=path[(path[:, 0] >= stamps[0]) & (path[:, 0] <= stamps[-1])]
     )
     return Dataset(name=f"{dataset.name}-{label}", log=part, truth=truth)
+
+
+def resized(dataset: Dataset, factor: float) -> Dataset:
+    """Return the same drive with every length multiplied."""
+    log, both = dataset.log, np.array([1.0, factor, factor, 1.0])
+    sightings = log.sightings.copy()
+    sightings[:, RANGE] *= factor
+    return Dataset(
+        name=f"{dataset.name}-times-{factor:g}",
+        log=replace(
+            log,
+            odometry=log.odometry * both,
+            sightings=sightings,
+            sensor_poses=log.sensor_poses * both[1:],
+        ),
+        truth=Truth(path=dataset.truth.path * both, survey=None),
+    )
+
+
+def without(dataset: Dataset, column: int) -> Dataset:
+    """Remove the ranges or the bearings."""
+    sightings = dataset.log.sightings.copy()
+    sightings[:, column] = np.nan
+    log = replace(dataset.log, sightings=sightings)
+    return replace(dataset, name=f"{dataset.name}-without-{column}", log=log)
 
 
 def halves(dataset: Dataset) -> tuple[Dataset, Dataset]:

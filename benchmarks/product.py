@@ -1,5 +1,6 @@
 """The filter, run as `vcsmc run` runs it."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,10 @@ from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.warm_up import compile_filter
+from vcsmc_ros.smoothing.warm_up import compile_smoother
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.tracks import Track, filter_events, with_hindsight
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,3 +48,13 @@ def run_pipeline(
         landmarks=pipeline.filter.landmarks(),
         seconds=pipeline.counters.filter_seconds,
     )
+
+
+def run_smoothed(log: Log, model: Model, settings: Settings) -> tuple[Track, float]:
+    """Filter and smooth a log. Return the track, and the smoother's processor time."""
+    compile_filter()
+    compile_smoother()
+    pipeline = Pipeline(settings, model, keep_history=True)
+    track = filter_events(pipeline, log_events(log))[-1]
+    started = time.process_time()
+    return with_hindsight(track, pipeline.counters), time.process_time() - started

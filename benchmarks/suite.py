@@ -16,9 +16,11 @@ from benchmarks.sections import (
     fitting,
     inputs,
     localisation,
+    other_robots,
     proposals,
     rooms,
     simulated,
+    smoothing,
     speed,
 )
 from vcsmc_ros.errors import InputError
@@ -32,6 +34,11 @@ SECTIONS: dict[str, Callable[[Context], Report]] = {
     "victoria-park": accuracy.victoria_park,
     "woods": accuracy.woods,
     "no-ids": accuracy.no_ids,
+    "field": other_robots.field,
+    "sizes": other_robots.sizes,
+    "smoothing": smoothing.smoothing,
+    "ellipses": localisation.ellipses,
+    "building": simulated.building,
     "held-out": fitting.held_out,
     "fit-cost": fitting.fit_cost,
     "proposals": proposals.proposals,

@@ -41,8 +41,8 @@
     initial_pose.yaw_stddev: 0.15
     # Nearer sightings are dropped and counted. (0.001 to 10000 m)
     min_range: 0.01
-    # Farther sightings are dropped and counted. (0.001 to 10000 m)
-    max_range: 200.0
+    # Farther sightings are dropped and counted. (0.001 to 100000 m)
+    max_range: 100000.0
     # A scan that is this much older than one already used is dropped and counted. (0 to 10 s)
     max_lateness: 2.0
     # A step of the odometry that its speed fails to explain by this much is a reset, not motion.
@@ -68,8 +68,11 @@
     # Which scale is taken as true. Only the ratio of odometry to range scale is observable. (range,
     # odometry)
     scale_reference: "range"
-    # Go on estimating scales, curvature, crab angle, lag and depth term while filtering.
+    # Go on estimating the noise levels, scales, curvature, crab angle, lag, range offset and depth
+    # term while filtering.
     online_calibration: true
+    # After filtering a bag, estimate the path and the map with hindsight. The live node does not.
+    smoothing: true
     # With a map_file: refine it and add new landmarks. Otherwise the map is frozen.
     extend_map: false
     # Height above the floor of the beacons that give ranges without bearings, where no map_file has

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.comparison import comparison_table, score_filter
+from benchmarks.comparison import EKF, comparison_table, score_filter, score_peer
 from benchmarks.context import Context
 from benchmarks.excerpts import halves
 from benchmarks.isolation import with_peak_memory
@@ -36,13 +36,16 @@ def held_out(context: Context) -> Report:
     }
     gains = {name: evidence["learned"] - evidence[name] for name in ("bootstrap", "guided")}
     rows = {"Default model": before, "Fitted on the first half": after}
+    ekf = score_peer(EKF, seconds, [model.robot for model in models], seeds)
     continued = [
         replace(whole, truth=half.truth) for whole, half in zip(wholes, seconds, strict=True)
     ]
     mapped = [score_filter(continued, m, seeds) for m in ([load_model()] * len(wholes), models)]
     return Report(
         [
-            comparison_table("The second halves, each from an empty map.", rows),
+            comparison_table(
+                "The second halves, each from an empty map.", rows | {"EKF, that calibration": ekf}
+            ),
             comparison_table(
                 "The second halves, with the maps of the first.",
                 dict(zip(rows, mapped, strict=True)),
@@ -55,6 +58,9 @@ def held_out(context: Context) -> Report:
         ],
         [
             bounded("Held out, empty map: error, m", after.error, "<", before.error.mean()),
+            bounded(
+                "Held out, empty map: error beside the EKF's, m", after.error, "<", ekf.error.mean()
+            ),
             bounded("Held out, map kept: error, m", mapped[1].error, "<", mapped[0].error.mean()),
             bounded("Held out: log evidence, learned less bootstrap", gains["bootstrap"], ">", 0),
             bounded("Held out: log evidence, learned less guided", gains["guided"], "≥", 0),

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.stats import chi2
 
 from benchmarks.context import Context
-from benchmarks.datasets import Dataset
+from benchmarks.datasets import Dataset, poses_at
 from benchmarks.excerpts import excerpt, spliced
 from benchmarks.product import Run, run_pipeline
 from benchmarks.report import Report, bounded, mean_and_worst, number, table
+from benchmarks.scoring import share_inside, squared_distances
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.model_file import load_model
@@ -90,3 +92,31 @@ def _seeded(rng: np.random.Generator) -> FilterSettings:
 
 def _distances(run: Run, last_part: Dataset) -> Floats:
     return np.linalg.norm(run.poses[-STEPS:, :2] - last_part.truth.path[:, 1:3], axis=1)
+
+
+def ellipses(context: Context) -> Report:
+    """The published 95 % ellipse of the position, in MRCLAM 6's surveyed map at defaults."""
+    rows, shares, widths = [], [], []
+    for dataset in context.mrclam():
+        trials = np.array([_ellipse(dataset, seed) for seed in context.seeds]).mean(axis=0)
+        rows.append((dataset.name, *map(number, trials)))
+        shares.append(trials[1])
+        widths.append(trials[2])
+    header = ("Log", "Error, m", "% inside", "Width over the width that holds 95 %")
+    return Report(
+        [table("Unaligned, with no initial pose, and without the first 10 s.", header, rows)],
+        [
+            bounded("Survey: % inside the 95 % ellipse, worst robot", min(shares), "≥", 88),
+            bounded("Survey: width over what is needed, worst robot", max(widths), "≤", 2),
+        ],
+    )
+
+
+def _ellipse(dataset: Dataset, seed: int) -> tuple[float, float, float]:
+    settings = Settings(filter=FilterSettings(seed=seed))
+    run = run_pipeline(dataset.log, load_model(), settings, dataset.truth.survey)
+    settled = run.stamps > run.stamps[0] + 10.0
+    errors = (run.poses - poses_at(dataset.truth.path, run.stamps))[settled, :2]
+    covariances = run.covariances[settled, :2, :2]
+    needed = np.percentile(squared_distances(errors, covariances), 95) / chi2.ppf(0.95, 2)
+    return np.sqrt(2 * np.mean(errors**2)), share_inside(errors, covariances), needed**-0.5

@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.context import Context
 from benchmarks.datasets import poses_at, simulated
 from benchmarks.isolation import with_peak_memory
+from benchmarks.peers.ekf import ekf_slam
 from benchmarks.product import Run, run_pipeline
 from benchmarks.report import Report, bounded, mean_and_worst, number, table, within
 from benchmarks.scoring import path_error, share_inside
@@ -13,6 +14,7 @@ from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import START_TIME, Drive, Scenario, large_map, named_scenario, simulate
+from vcsmc_ros.simulation.drive import DEFAULT_ROBOT
 
 COVERAGE_RUNS = {"loop": 100, "no-ids": 10, "range-only": 10, "bearing-only": 10, "mixed": 10}
 COVERAGE_SECONDS = 90.0
@@ -37,6 +39,21 @@ def large_maps(context: Context) -> Report:
             bounded("A step's cost with 5,000 landmarks over 500", costs[1] / costs[0], "≤", 2),
             bounded("5,000 landmarks: GB", memory, "<", 1),
         ],
+    )
+
+
+def building(context: Context) -> Report:
+    """Corridors with 500 tags and several loops, beside a dense EKF given the true robot."""
+    scenario, rows = named_scenario("building"), []
+    for seed in context.seeds:
+        drive, _, error = _trial(scenario, seed, context.scaled(scenario.duration))
+        dataset = simulated("building", scenario, drive)
+        rows.append((error, path_error(dataset, ekf_slam(drive.log, DEFAULT_ROBOT).poses)))
+    ours, theirs = np.transpose(rows)
+    cells = [("VC-SMC, default model", mean_and_worst(ours)), ("EKF", mean_and_worst(theirs))]
+    return Report(
+        [table("Each seed is another drive.", ("Estimator", "Path RMSE, m"), cells)],
+        [bounded("Building: error over the dense EKF's", ours.mean() / theirs.mean(), "≤", 1.2)],
     )
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from vcsmc_ros.fitting.drift import loosen_drifting_terms, steady_uncertainty
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.fitting.ranks import current
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.robot import TERMS, RobotModel
@@ -21,8 +22,8 @@ def loosened_terms(stretch):
     factors = np.linspace(1 - stretch, 1 + stretch, len(odometry) - 1)[:, None]
     odometry[1:, 1:3] = np.cumsum(factors * np.diff(odometry[:, 1:3], axis=0), axis=0)
     with current().threads() as executor:
-        logs = [replace(log, odometry=odometry)]
-        model = loosen_drifting_terms(MODEL, logs, FilterSettings(), current(), executor)
+        logs = [Excerpt(log=replace(log, odometry=odometry))]
+        model = loosen_drifting_terms(MODEL, PRIORS, logs, FilterSettings(), current(), executor)
     return [
         key.name for key, spread in model.uncertainty.items() if spread > MODEL.uncertainty[key]
     ]

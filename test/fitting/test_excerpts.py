@@ -1,6 +1,6 @@
 import numpy as np
 
-from vcsmc_ros.fitting.excerpts import BUDGET, choose_excerpts, counted_scans, held_out
+from vcsmc_ros.fitting.excerpts import BUDGET, choose_excerpts, split, thinned
 from vcsmc_ros.models.log import Log
 
 
@@ -28,9 +28,14 @@ def test_short_logs_stay_whole_and_a_long_one_gets_the_rest_of_the_budget():
         assert part.odometry[0, 0] <= part.stamps[0] and part.odometry[-1, 0] >= part.stamps[-1]
 
 
-def test_neither_held_out_nor_standing_scans_are_counted():
+def test_the_held_out_part_shares_no_scan_with_the_rest():
+    log = straight(1000)
+    training, held_out = split(log)
+    assert [*training.stamps, *held_out.stamps] == log.stamps.tolist()
+    assert len(held_out.stamps) == 200
+
+
+def test_a_standing_robots_repeats_are_thinned_out():
     log = straight(1000, stands_until=100)
-    counted, held = counted_scans(log), held_out(log)
-    assert held.mean() == 0.2
-    assert not np.any(counted & held) and not counted[:100].any()
-    assert np.all((counted | held)[101:])
+    log.sightings[:, :2] = (7, 3.0)
+    assert thinned(log).stamps.tolist() == [0, *range(101, 1000)]

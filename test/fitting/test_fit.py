@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.errors import InputError
-from vcsmc_ros.fitting.excerpts import cut, held_out
+from vcsmc_ros.fitting.excerpts import cut, split, thinned
 from vcsmc_ros.fitting.fit import fit
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.model_file import load_model
@@ -18,7 +18,7 @@ SETTINGS = FilterSettings(num_particles=8)
 
 @pytest.fixture(scope="module")
 def log():
-    return simulate(named_scenario("loop"), ROBOT, seed=0, duration=25).log
+    return simulate(named_scenario("loop"), ROBOT, seed=0, duration=50).log
 
 
 @pytest.fixture(scope="module")
@@ -49,18 +49,26 @@ def test_progress_only_rises(fitted):
     assert list(fractions) == sorted(fractions) and fractions[-1] <= 1
 
 
-def test_a_model_that_loses_on_the_held_out_stretches_does_not_replace_the_start(log):
-    # The sensor is ten times as noisy in just those stretches, as the starting model expects.
-    short = cut(log, 0, 120)
-    rows = np.repeat(held_out(short), np.diff(short.starts))
-    sightings = short.sightings.copy()
-    sightings[rows, 2] += np.random.default_rng(0).normal(0, 0.05, rows.sum())
-    start = Model.of(replace(ROBOT, bearing_noise=0.05))
-    result = fit([replace(short, sightings=sightings)], start, SETTINGS)
-
+def test_the_held_out_data_judge_the_fit_and_take_no_part_in_it(log, fitted):
+    # The sensor is far noisier in just that part, as the second starting model expects.
+    begins = split(thinned(log))[1].stamps[0]
+    rows, sightings = np.repeat(log.stamps >= begins, np.diff(log.starts)), log.sightings.copy()
+    sightings[rows, 2] += np.random.default_rng(0).normal(0, 0.1, rows.sum())
+    spoiled = replace(log, sightings=sightings)
+    assert fit([spoiled], load_model(), SETTINGS).terms == fitted[0].terms
+    start = Model.of(replace(ROBOT, bearing_noise=0.1))
+    result = fit([spoiled], start, SETTINGS)
     assert not result.accepted
     assert result.model is start
-    assert "no better" in result.verdict
+    assert "not clearly better" in result.verdict
+
+
+def test_a_survey_reveals_both_scales():
+    scenario, robot = named_scenario("loop"), replace(ROBOT, range_scale=1.06)
+    drive = simulate(scenario, robot, duration=50)
+    found = fit([drive.log], load_model(), SETTINGS, prior_map=scenario.survey()).model.robot
+    assert found.range_scale == pytest.approx(1.06, abs=0.015)
+    assert found.distance_scale == pytest.approx(0.92, abs=0.025)
 
 
 @pytest.mark.parametrize("scans", [0, 10])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.fitting.evidence import Judge
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.fitting.ranks import current
 from vcsmc_ros.fitting.robot_fit import fit_robot
 from vcsmc_ros.models.model import Model
@@ -43,7 +44,7 @@ def recovered(name, robot, duration, **settings):
 def fitted(log, **settings):
     with current().threads() as executor:
         judge = Judge(
-            logs=[log],
+            excerpts=[Excerpt(log=log)],
             settings=FilterSettings(num_particles=8, **settings),
             ranks=current(),
             executor=executor,

@@ -29,6 +29,7 @@ def sighting(kind, rng):
 
 def measured(kind, row):
     m = local(MEASUREMENT)
+    m.level[:] = 1.0
     assert sensor.read(kind, MODEL, row, m)
     return m
 

@@ -38,7 +38,7 @@ cache.INSTALLED = Path(sys.argv[1])
 print(warm_up.is_compiled())
 if warm_up.is_compiled():
     warm_up.compile_filter()
-    print(sum(len(entry._dispatcher.stats.cache_misses) for entry in warm_up._ENTRY_POINTS))
+    print(sum(len(entry._dispatcher.stats.cache_misses) for entry in warm_up.ENTRY_POINTS))
 """
 
 

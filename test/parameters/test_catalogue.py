@@ -44,7 +44,7 @@ def test_parameters_of_ros_and_of_the_nodes_are_accepted():
         ("num_particles", True, "whole number"),
         ("max_range", float("nan"), r"max_range is nan.*\(m\)"),
         ("max_range", "far", "max_range is 'far'"),
-        ("min_range", 500, "not below max_range"),
+        ("max_range", 0.005, "not below max_range"),
         ("proposal", "best", "one of learned, guided, bootstrap"),
         ("sensor_pose", [1, 2], "3 numbers"),
         ("sensor_pose", "abc", "3 numbers"),

@@ -1,7 +1,7 @@
 """`vcsmc compile`: compile the filter now, so that no later start has to."""
 
 import argparse
-from typing import Any
+from typing import Any, cast
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import user_path
@@ -12,8 +12,9 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "compile",
         help="compile the filter ahead of its first use",
-        description="Compile the filter into your cache. If the installation is writable it gets a "
-        "copy, which serves every user of it, as in a container image. colcon build does this.",
+        description="Compile the filter and the smoother into your cache. If the installation is "
+        "writable it gets a copy, which serves every user of it, as in a container image. "
+        "colcon build does this.",
     )
     parser.add_argument(
         "--out", metavar="DIR", type=user_path, help="put the copy here, as a packager would"
@@ -22,14 +23,17 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _compile(options: argparse.Namespace) -> int:
-    from vcsmc_ros.numerics.cache import INSTALLED, cache_folder
-    from vcsmc_ros.slam.warm_up import export_filter, is_compiled
+    from vcsmc_ros.numerics.cache import INSTALLED, cache_folder, export
+    from vcsmc_ros.slam import warm_up as slam
+    from vcsmc_ros.smoothing import warm_up as smoothing
 
-    if not is_compiled():
+    if not slam.is_compiled():
         print("Compiling the filter, which takes up to a minute.", flush=True)
-    target = options.out or INSTALLED
+    slam.compile_filter()
+    smoothing.compile_smoother()
+    target, entry_points = options.out or INSTALLED, (*slam.ENTRY_POINTS, *smoothing.ENTRY_POINTS)
     try:
-        export_filter(target)
+        export([cast(Any, entry).function for entry in entry_points], target)
     except OSError as error:
         if options.out:
             raise InputError(

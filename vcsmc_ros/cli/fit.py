@@ -17,6 +17,7 @@ from vcsmc_ros.files import check_writable, user_path, write_atomically
 if TYPE_CHECKING:
     from vcsmc_ros.fitting.ranks import Ranks
     from vcsmc_ros.fitting.result import FitResult
+    from vcsmc_ros.maps.landmarks import LandmarkMap
     from vcsmc_ros.models.log import Log
     from vcsmc_ros.models.model import Model
     from vcsmc_ros.parameters.settings import Settings
@@ -28,7 +29,8 @@ def add_parser(subparsers: Any) -> None:
         "fit",
         help="calibrate the robot and train the proposal on bags",
         description="Fit a model to bags, with no ground truth. Writes the better of the new and "
-        "the starting model, and a report beside it. Under torchrun, the ranks share the bags.",
+        "the starting model, and beside it a report and the first bag's map. "
+        " Under torchrun, the ranks share the bags.",
     )
     parser.add_argument("bags", metavar="BAG", nargs="+", help="drives of one kind of robot")
     parser.add_argument("--out", metavar="MODEL", required=True, type=user_path)
@@ -44,38 +46,33 @@ def add_parser(subparsers: Any) -> None:
 
 def _fit(options: argparse.Namespace) -> int:
     from vcsmc_ros.fitting.fit import fit
-    from vcsmc_ros.fitting.ranks import joined
+    from vcsmc_ros.fitting.ranks import failing_together, joined
 
     with joined() as ranks, show_progress("none" if ranks.rank else options.progress) as progress:
         if options.progress == "json":
             progress("reading", 0.0)
-        with _failing_together(ranks):
-            settings, start, logs = _inputs(options, ranks)
-        result = fit(logs, start, settings.filter, progress=progress)
-    if ranks.rank == 0:
-        _write(options, result)
+        with failing_together(ranks):
+            settings, start, prior_map, logs = _inputs(options, ranks)
+        result = fit(logs, start, settings.filter, prior_map=prior_map, progress=progress)
+        if ranks.rank > 0:
+            return 0
+        progress("mapping", 0.97)
+        landmarks = _map_of(logs, result.model, settings, prior_map)
+    _write(options, result, landmarks)
     return 0
 
 
-@contextmanager
-def _failing_together(ranks: Ranks) -> Iterator[None]:
-    """Raise any rank's bad input on all of them, so that none waits for one that has left."""
-    refusal = ""
-    try:
-        yield
-    except InputError as error:
-        refusal = str(error)
-    if refusals := [text for text in ranks.gather(refusal) if text]:
-        raise InputError(refusals[0])
-
-
-def _inputs(options: argparse.Namespace, ranks: Ranks) -> tuple[Settings, Model, list[Log]]:
+def _inputs(
+    options: argparse.Namespace, ranks: Ranks
+) -> tuple[Settings, Model, LandmarkMap | None, list[Log]]:
+    from vcsmc_ros.maps.map_file import load_map
     from vcsmc_ros.models.model_file import load_model
     from vcsmc_ros.streams.bags.reading import read_logs
     from vcsmc_ros.streams.counters import Counters
 
     settings = settings_from_options(options)
     start = load_model(settings.streams.model)
+    prior_map = load_map(settings.streams.map_file) if settings.streams.map_file else None
     if ranks.rank == 0:
         _check_target(options.out)
     logs = []
@@ -83,7 +80,25 @@ def _inputs(options: argparse.Namespace, ranks: Ranks) -> tuple[Settings, Model,
         counters = Counters()
         logs += read_logs(bag, settings.streams, options.namespace, counters)
         print_findings(counters.findings(), f"{bag}: ")
-    return settings, start, logs
+    return settings, start, prior_map, logs
+
+
+def _map_of(
+    logs: list[Log], model: Model, settings: Settings, prior_map: LandmarkMap | None
+) -> LandmarkMap | None:
+    """Return the map that `vcsmc run` would make of the first log, with this model."""
+    from vcsmc_ros.streams.counters import Counters
+    from vcsmc_ros.streams.log_events import log_events
+    from vcsmc_ros.streams.pipeline import Pipeline
+    from vcsmc_ros.streams.tracks import filter_events, with_hindsight
+
+    if not logs or (prior_map and not settings.filter.extend_map):
+        return prior_map
+    pipeline = Pipeline(settings, model, prior_map, keep_history=settings.filter.smoothing)
+    tracks, counters = filter_events(pipeline, log_events(logs[0])), Counters()
+    landmarks = with_hindsight(tracks[-1], counters).landmarks if tracks else None
+    print_findings(counters.findings())
+    return landmarks
 
 
 def _distinct(bags: list[str]) -> list[str]:
@@ -108,7 +123,8 @@ def _check_target(model: Path) -> None:
             raise InputError(f"{path} exists and is not {what}. Choose another --out.")
 
 
-def _write(options: argparse.Namespace, result: FitResult) -> None:
+def _write(options: argparse.Namespace, result: FitResult, landmarks: LandmarkMap | None) -> None:
+    from vcsmc_ros.maps.map_file import map_beside, save_map
     from vcsmc_ros.models.model_file import save_model
     from vcsmc_ros.reports.fit_page import fit_page
 
@@ -118,12 +134,16 @@ def _write(options: argparse.Namespace, result: FitResult) -> None:
     with _uninterrupted():
         write_atomically(report, page)
         save_model(result.model, model)
+        if landmarks:
+            save_map(landmarks, map_beside(model), keep_previous=True)
         if options.progress == "json":
             outcome = {"accepted": result.accepted, "verdict": result.verdict}
             print_json(stage="done", fraction=1.0, **outcome, model=str(model), report=str(report))
         else:
             which = "new" if result.accepted else "starting"
             print(f"{result.verdict}\nWrote the {which} model to {model}, and the report {report}")
+            if landmarks:
+                print(f"Wrote the map, of {len(landmarks)} landmarks, to {map_beside(model)}")
 
 
 @contextmanager

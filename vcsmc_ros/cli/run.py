@@ -7,6 +7,7 @@ import json
 import math
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from vcsmc_ros.cli.progress import Progress, print_findings, show_progress
 from vcsmc_ros.files import check_writable, user_path, write_atomically
 
 if TYPE_CHECKING:
+    from vcsmc_ros.arrays import Floats
     from vcsmc_ros.streams.counters import Counters
     from vcsmc_ros.streams.events import Event
     from vcsmc_ros.streams.tracks import Track
@@ -25,8 +27,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "run",
         help="filter a bag, and write its trajectory, map and report",
-        description="Filter a bag as the live node would. Writes trajectory.tum, map.yaml, "
-        "summary.json and report.html.",
+        description="Filter a bag as the live node would. Then smooth it. Writes trajectory.tum, "
+        "trajectory.csv, smoothed.tum, map.yaml, summary.json and report.html.",
     )
     parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or a .db3, .mcap or .bag")
     parser.add_argument("--out", metavar="DIR", required=True, type=user_path)
@@ -41,13 +43,13 @@ def _run(options: argparse.Namespace) -> int:
     from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
     from vcsmc_ros.streams.bags.selection import choose_topics
     from vcsmc_ros.streams.pipeline import Pipeline
-    from vcsmc_ros.streams.tracks import filter_events
+    from vcsmc_ros.streams.tracks import filter_events, with_hindsight
 
     settings = settings_from_options(options)
     check_writable(options.out)
     with open_bag(options.bag) as bag:
         selection = choose_topics(bag, settings.streams, options.namespace)
-        pipeline = Pipeline.from_settings(settings)
+        pipeline = Pipeline.from_settings(settings, keep_history=settings.filter.smoothing)
         counters = pipeline.counters
         topics = (selection.odometry, *selection.sightings)
         print(f"Reading {', '.join(topics)} from {bag.path}")
@@ -57,6 +59,9 @@ def _run(options: argparse.Namespace) -> int:
             events = read_events(bag, selection, settings.streams, counters)
             total = bag.topics[selection.odometry].count
             tracks = filter_events(pipeline, _with_progress(events, total, progress))
+            tracks = [
+                with_hindsight(one, counters, partial(progress, "smoothing")) for one in tracks
+            ]
         note_damage(bag, counters)
         if not tracks:
             raise nothing_usable(bag, selection, counters)
@@ -87,16 +92,32 @@ def _write_tracks(out: Path, tracks: list[Track], map_file: Path) -> None:
 
     for number, track in enumerate(tracks, start=1):
         folder = out if number == len(tracks) else out / f"track_{number}"
-        write_atomically(folder / "trajectory.tum", _tum(track))
+        write_atomically(folder / "trajectory.tum", _tum(track.stamps, track.poses))
+        write_atomically(folder / "trajectory.csv", _csv(track))
+        if track.history is None:
+            (folder / "smoothed.tum").unlink(missing_ok=True)  # it would pass for this run's
+        else:
+            best = track.poses if track.smoothed is None else track.smoothed
+            write_atomically(folder / "smoothed.tum", _tum(track.stamps, best))
         is_input = (folder / "map.yaml").resolve() == map_file.resolve()
         save_map(track.landmarks, folder / "map.yaml", keep_previous=is_input)
 
 
-def _tum(track: Track) -> bytes:
+def _tum(stamps: Floats, poses: Floats) -> bytes:
     return "".join(
         f"{stamp:.9f} {x:.6f} {y:.6f} 0 0 0 {math.sin(yaw / 2):.9f} {math.cos(yaw / 2):.9f}\n"
-        for stamp, (x, y, yaw) in zip(track.stamps.tolist(), track.poses.tolist(), strict=True)
+        for stamp, (x, y, yaw) in zip(stamps.tolist(), poses.tolist(), strict=True)
     ).encode()
+
+
+def _csv(track: Track) -> bytes:
+    entries = track.covariances[:, [0, 0, 1, 2], [0, 1, 1, 2]]
+    rows = zip(track.stamps.tolist(), track.poses.tolist(), entries.tolist(), strict=True)
+    lines = (
+        f"{stamp:.9f},{x:.6f},{y:.6f},{yaw:.9f},{xx:.9g},{xy:.9g},{yy:.9g},{heading:.9g}\n"
+        for stamp, (x, y, yaw), (xx, xy, yy, heading) in rows
+    )
+    return ("t,x,y,yaw,cov_xx,cov_xy,cov_yy,cov_yaw\n" + "".join(lines)).encode()
 
 
 def _summary(tracks: list[Track], counters: Counters, topics: tuple[str, ...]) -> bytes:
@@ -107,6 +128,7 @@ def _summary(tracks: list[Track], counters: Counters, topics: tuple[str, ...]) -
         "log_evidence": sum(track.log_evidence for track in tracks),
         "filter_seconds": counters.filter_seconds,
         "landmarks": len(tracks[-1].landmarks),
+        "smoothed": tracks[-1].smoothed is not None,
         "tracks": len(tracks),
         "notices": dict(counters.notices),
         "explanations": counters.explanations,
@@ -123,4 +145,7 @@ def _print_outcome(out: Path, tracks: list[Track], counters: Counters) -> None:
     )
     if len(tracks) > 1:
         print(f"The clock jumped back. The tracks before the last are in {out}/track_*.")
-    print(f"Wrote trajectory.tum, map.yaml, summary.json and report.html in {out}")
+    smoothed = "smoothed.tum, " if tracks[-1].history else ""
+    print(
+        f"Wrote trajectory.tum and .csv, {smoothed}map.yaml, summary.json and report.html in {out}"
+    )

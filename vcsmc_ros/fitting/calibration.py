@@ -13,10 +13,9 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.fitting.coordinates import Priors, from_vector, to_vector
-from vcsmc_ros.fitting.excerpts import STRETCHES, counted_scans, stretch_of_scans
+from vcsmc_ros.fitting.excerpts import STRETCHES, Excerpt, stretch_of_scans
 from vcsmc_ros.fitting.likelihood import scan_likelihoods
 from vcsmc_ros.fitting.ranks import Ranks
-from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.sightings import Source
 from vcsmc_ros.parameters.filter import FilterSettings
@@ -46,9 +45,9 @@ class Calibration:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrator:
-    """Calibrates the terms in `priors` on every rank's logs, all of whose sightings have ids."""
+    """Calibrates the terms in `priors` on every rank's excerpts, whose sightings all have ids."""
 
-    logs: list[Log]
+    excerpts: list[Excerpt]
     priors: Priors
     settings: FilterSettings
     ranks: Ranks
@@ -56,11 +55,12 @@ class Calibrator:
 
     def run(self, start: Model, iterations: int, progress: Callable[[float], None]) -> Calibration:
         """Ascend from `start`."""
-        counted = sum(int(np.diff(log.starts)[counted_scans(log)].sum()) for log in self.logs)
+        counted = sum(len(excerpt.log.sightings) for excerpt in self.excerpts)
         sightings = max(sum(self.ranks.gather(counted)), 1)
         point = to_vector(start, self.priors)
         curve = [self._likelihoods(start, point[None])[0] / sightings]
-        for source in dict.fromkeys(key.source for key in self.priors if key.name == "lag"):
+        likelihood = curve[0] * sightings
+        for source in dict.fromkeys(key.source for key in self.priors if key.name == "lag_noise"):
             candidates = point + _rescalings(self.priors, source)
             likelihoods = self._likelihoods(start, candidates)
             best = int(np.argmax(likelihoods - 0.5 * np.sum(candidates**2, axis=1)))
@@ -89,13 +89,15 @@ class Calibrator:
         )
 
     def _per_scan(self, model: Model, points: Floats) -> list[Floats]:
-        """Return, for each log, (points, training scans) of log likelihoods."""
+        """Return, for each excerpt, (points, scans) of log likelihoods."""
 
-        def one(log: Log, point: Floats) -> Floats:
+        def one(excerpt: Excerpt, point: Floats) -> Floats:
             trial = from_vector(model, self.priors, point)
-            return scan_likelihoods(log, trial, self.settings, online=False)[counted_scans(log)]
+            return scan_likelihoods(excerpt, trial, self.settings, online=False)
 
-        jobs = [[self.executor.submit(one, log, point) for point in points] for log in self.logs]
+        jobs = [
+            [self.executor.submit(one, part, point) for point in points] for part in self.excerpts
+        ]
         return [np.array([job.result() for job in row]) for row in jobs]
 
     def _likelihoods(self, model: Model, points: Floats) -> Floats:
@@ -107,12 +109,12 @@ class Calibrator:
         size = len(point)
         points = np.concatenate([point + np.diag(widths), point - np.diag(widths)])
         (gradient, whole), (information, scatter) = np.zeros((2, size)), np.zeros((2, size, size))
-        for log, values in zip(self.logs, self._per_scan(model, points), strict=True):
+        for excerpt, values in zip(self.excerpts, self._per_scan(model, points), strict=True):
             changes = (values[:size] - values[size:]).T
             whole += changes.sum(axis=0) / (2 * widths)
             scores = np.clip(changes, -_LARGEST_CHANGE, _LARGEST_CHANGE) / (2 * widths)
             by_stretch = np.zeros((STRETCHES, size))
-            np.add.at(by_stretch, stretch_of_scans(log)[counted_scans(log)], scores)
+            np.add.at(by_stretch, stretch_of_scans(excerpt.log), scores)
             gradient += scores.sum(axis=0)
             information += scores.T @ scores
             scatter += by_stretch.T @ by_stretch

@@ -1,15 +1,11 @@
 """The terms that a fit is free to change, as a vector whose prior is standard normal."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.measurements.base import MeasurementModel
 from vcsmc_ros.models.model import Key, Model
-from vcsmc_ros.models.robot import SENSOR_TERMS
-from vcsmc_ros.models.sensor import prior_stddev
 from vcsmc_ros.models.terms import Term
 
 _TINY = 1e-9
@@ -17,11 +13,6 @@ _REACH = 5.0
 """Prior standard deviations that a level or a rate may move."""
 
 Priors = dict[Key, Term]
-
-
-def sensor_prior(name: str, kinds: list[MeasurementModel]) -> Term:
-    """Return a term as it is in a sensor that gives these kinds of measurement."""
-    return replace(SENSOR_TERMS[name], prior_stddev=prior_stddev(name, kinds))
 
 
 def _unbounded(term: Term, value: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vcsmc_ros.fitting.excerpts import counted_scans
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.fitting.proposal_fit import Schedule, exponent_choices, train_proposal
 from vcsmc_ros.fitting.ranks import current
 from vcsmc_ros.fitting.situations import collect_situations
@@ -34,10 +34,11 @@ def train_default_model(
         progress("simulating", 0.1 * index / robots)
         scenario, robot = random_setup(seed * robots + index)
         log = simulate(scenario, robot, seed=seed * robots + index, duration=_DURATION).log
-        model = Model.of(robot) if index % 2 else Model()
+        model = Model.of(robot) if index % 2 else Model(size=None)
         drives.append((log, model))
-        allowed = counted_scans(log)
-        situations.append(collect_situations(log, model, settings, allowed, _SITUATIONS_A_ROBOT))
+        situations.append(
+            collect_situations(Excerpt(log=log), model, settings, _SITUATIONS_A_ROBOT)
+        )
     network, _ = train_proposal(
         situations,
         untrained_network(seed),
@@ -48,7 +49,9 @@ def train_default_model(
     )
     progress("choosing the association proposal", 0.9)
     candidates = exponent_choices(network)
-    return Model(network=max(candidates, key=lambda one: _evidence(drives, one, settings)))
+    return Model(
+        size=None, network=max(candidates, key=lambda one: _evidence(drives, one, settings))
+    )
 
 
 def _evidence(drives: list[tuple[Log, Model]], network: Network, settings: FilterSettings) -> float:

@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from vcsmc_ros.fitting.coordinates import Priors
-from vcsmc_ros.fitting.excerpts import counted_scans
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.fitting.likelihood import scan_likelihoods
 from vcsmc_ros.fitting.ranks import Ranks
-from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS
-from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.parameters.filter import FilterSettings
 
@@ -39,19 +37,25 @@ def steady_uncertainty(priors: Priors, stddevs: dict[Key, float]) -> dict[Key, f
 
 
 def loosen_drifting_terms(
-    model: Model, logs: list[Log], settings: FilterSettings, ranks: Ranks, executor: Executor
+    model: Model,
+    priors: Priors,
+    excerpts: list[Excerpt],
+    settings: FilterSettings,
+    ranks: Ranks,
+    executor: Executor,
 ) -> Model:
-    """Widen each term that the logs, whose sightings all have ids, show to change on the way.
+    """Widen each term that the excerpts, whose sightings all have ids, show to change on the way.
 
     Slopes and surfaces change the motion's terms. A loose sensor term would only follow its noise.
     """
 
     def likelihood(trial: Model) -> float:
-        runs = ((log, scan_likelihoods(log, trial, settings, online=True)) for log in logs)
-        return sum(float(scans[counted_scans(log)].sum()) for log, scans in runs)
+        return sum(scan_likelihoods(one, trial, settings, online=True).sum() for one in excerpts)
 
     def loosened(name: str, power: float) -> Model:
-        spread = model.uncertainty[Key(name)] ** (1.0 - power) * TERMS[name].prior_stddev ** power
+        spread = (
+            model.uncertainty[Key(name)] ** (1.0 - power) * priors[Key(name)].prior_stddev ** power
+        )
         return replace(model, uncertainty=model.uncertainty | {Key(name): spread})
 
     for name in ONLINE_MOTION_TERMS:

@@ -6,25 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.stats import t as student
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.fitting.coordinates import coordinate_of, value_of
-from vcsmc_ros.fitting.evidence import HELD_OUT, Judge
-from vcsmc_ros.fitting.excerpts import STRETCHES, choose_excerpts, counted_scans, held_out
+from vcsmc_ros.fitting.evidence import Judge
+from vcsmc_ros.fitting.excerpts import STRETCHES, Excerpt, choose_excerpts, placed, split, thinned
 from vcsmc_ros.fitting.proposal_fit import Schedule, fit_exponent, train_proposal
-from vcsmc_ros.fitting.ranks import Ranks, current
+from vcsmc_ros.fitting.ranks import Ranks, current, failing_together
 from vcsmc_ros.fitting.result import FitResult, Outcome, TermEstimate
 from vcsmc_ros.fitting.robot_fit import RobotFit, fit_robot
 from vcsmc_ros.fitting.sensors import contents_of
 from vcsmc_ros.fitting.situations import collect_situations
+from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.robot import MOTION_TERMS
 from vcsmc_ros.models.sightings import BEARING, RANGE
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import with_history
-from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.slam.warm_up import compile_filter
 
 _FEWEST_SIGHTINGS = 50
@@ -32,6 +33,8 @@ _SITUATIONS = 4000
 _SCANS_A_STEP, _MOST_STEPS = 50, 32
 """A short log supports only a few gradient steps before the network learns it by heart."""
 _SEEDS = 3
+_CONFIDENCE = 0.9
+"""With which the gain on the held-out data must be above zero."""
 
 
 def fit(
@@ -39,6 +42,7 @@ def fit(
     start: Model,
     settings: FilterSettings,
     *,
+    prior_map: LandmarkMap | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> FitResult:
     """Fit a model to logs. `progress` receives the stage and the fraction of the whole.
@@ -54,21 +58,28 @@ def fit(
         report(0.0)
         return report
 
-    ranks, excerpts = current(), choose_excerpts(logs)
-    _require_data(excerpts, ranks)
+    ranks, chosen = current(), choose_excerpts([thinned(log) for log in logs if len(log.stamps)])
+    _require_data(chosen, ranks)
     stage("compiling", 0.0, 0.02)
     compile_filter()
     with _one_torch_thread(), ranks.threads() as executor:
         settings = replace(settings, proposal="learned")
-        judge = Judge(logs=excerpts, settings=settings, ranks=ranks, executor=executor)
+        with failing_together(ranks):
+            parts = [
+                placed(part, prior_map, start, settings) for log in chosen for part in split(log)
+            ]
+        training, held_out = parts[::2], parts[1::2]
+        judge = Judge(excerpts=training, settings=settings, ranks=ranks, executor=executor)
         calibrated = fit_robot(judge, start, stage("calibrating", 0.02, 0.55))
         model, curve = _fit_proposal(judge, calibrated.model, stage("training", 0.55, 0.85))
-        stage("validating", 0.85, 1.0)
-        sightings = _count(excerpts, held_out, ranks)
-        before, after = judge.evidence([start, model], _SEEDS)[..., HELD_OUT] / max(sightings, 1)
+        stage("validating", 0.85, 0.97)
+        sightings = max(_count([excerpt.log for excerpt in held_out], ranks), 1)
+        before, after = (
+            replace(judge, excerpts=held_out).evidence([start, model], _SEEDS) / sightings
+        )
         jobs = [
-            executor.submit(_outcome, log, one, evidence, settings)
-            for log in excerpts[:1]
+            executor.submit(_outcome, excerpt, one, evidence.sum(axis=1), settings)
+            for excerpt in training[:1]
             for one, evidence in ((start, before), (model, after))
         ]
         own = [job.result() for job in jobs]
@@ -78,7 +89,7 @@ def fit(
         model=model if accepted else start,
         accepted=accepted,
         verdict=verdict,
-        terms=_estimates(start, calibrated),
+        terms=_estimates(start.at_size(start.size or model.size or 1.0), calibrated),
         calibration_curve=calibrated.curve,
         proposal_curve=curve,
         before=outcomes[0],
@@ -97,12 +108,12 @@ def _one_torch_thread() -> Iterator[None]:
         torch.set_num_threads(previous)
 
 
-def _count(logs: list[Log], scans: Callable[[Log], np.ndarray], ranks: Ranks) -> int:
-    return sum(ranks.gather(sum(int(np.diff(log.starts)[scans(log)].sum()) for log in logs)))
+def _count(logs: list[Log], ranks: Ranks) -> int:
+    return sum(ranks.gather(sum(len(log.sightings) for log in logs)))
 
 
 def _require_data(logs: list[Log], ranks: Ranks) -> None:
-    count = _count(logs, counted_scans, ranks)
+    count = _count(logs, ranks)
     if count < _FEWEST_SIGHTINGS:
         raise InputError(
             f"Too little data to fit: {count} usable sightings while driving. A fit needs "
@@ -115,13 +126,11 @@ def _fit_proposal(
     judge: Judge, model: Model, progress: Callable[[float], None]
 ) -> tuple[Model, list[float]]:
     """Train on single steps, and keep the result only if the whole filter is the better for it."""
-    logs, ranks = judge.logs, judge.ranks
+    logs, ranks = [excerpt.log for excerpt in judge.excerpts], judge.ranks
     if any(own.unlabelled for own in contents_of(model, logs, ranks).values()):
         model = fit_exponent(judge, model)
     share = max(_SITUATIONS // max(len(logs), 1), 1)
-    situations = [
-        collect_situations(log, model, judge.settings, counted_scans(log), share) for log in logs
-    ]
+    situations = [collect_situations(one, model, judge.settings, share) for one in judge.excerpts]
     scans = sum(ranks.gather(sum(len(log.stamps) for log in logs)))
     steps = min(scans // _SCANS_A_STEP + 4, _MOST_STEPS)
     network, curve = train_proposal(
@@ -136,16 +145,21 @@ def _fit_proposal(
 
 
 def _verdict(before: Floats, after: Floats) -> tuple[bool, str]:
-    gain = float(np.mean(after - before))
-    chance = float(np.std(after - before, ddof=1) / np.sqrt(len(after)))
-    change = f"{gain:+.3f} ± {chance:.3f} nats a sighting"
-    if gain > chance:
-        return True, f"The new model predicts the held-out stretches better: {change}."
-    return False, f"The new model is no better on the held-out stretches: {change}."
+    """The gain is uncertain by the stretches that happened to be held out, and by the seeds."""
+    gains = after - before
+    by_stretch, by_seed = gains.mean(axis=0) * gains.shape[1], gains.sum(axis=1)
+    gain, error = (
+        by_seed.mean(),
+        np.sqrt(sum(v.var(ddof=1) / len(v) for v in (by_stretch, by_seed))),
+    )
+    change = f"{gain:+.3f} ± {error:.3f} nats a sighting"
+    if gain > student.ppf(_CONFIDENCE, len(by_stretch) - 1) * error:
+        return True, f"The new model predicts the held-out data better: {change}."
+    return False, f"The new model is not clearly better on the held-out data: {change}."
 
 
-def _outcome(log: Log, model: Model, evidence: Floats, settings: FilterSettings) -> Outcome:
-    estimator = Filter(model, settings)
+def _outcome(excerpt: Excerpt, model: Model, evidence: Floats, settings: FilterSettings) -> Outcome:
+    log, estimator = excerpt.log, excerpt.filter(model, settings)
     batch = with_history(estimator.lay_out(log), settings.num_particles)
     estimator.run(batch)
     measured = log.sightings[:, [RANGE, BEARING]]

@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
-from vcsmc_ros.models.log import Log
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.sightings import ID, Source
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import Batch, with_history
+from vcsmc_ros.slam.calibration import INERTIAL
 from vcsmc_ros.slam.mapping.tracks import MATURE
-from vcsmc_ros.slam.state import State
 
 _ATTEMPTS = 2
 """A pass with a false loop closure would bend the calibration towards that closure."""
@@ -24,9 +23,13 @@ _ATTEMPTS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Labelled:
-    """A log in which every sighting has an id, and what the pass learned on the way."""
+    """An excerpt in which every sighting has an id, and what the pass learned on the way."""
 
-    log: Log
+    excerpt: Excerpt
+    learned: Model
+    """The model at the size of the world, with the odometry's noise as the filter found it."""
+    inertial: bool
+    """Whether the odometry's heading proved to need no calibration."""
     log_evidence: float
     corrections: dict[Key, float]
     """The filter's last estimate of the error in each online term."""
@@ -34,33 +37,40 @@ class Labelled:
     """For each source, the sensor that serves it and four counts.
 
     They are its sightings that started a landmark or matched no lasting one, which are left out of
-    `log` if they had no id; its scans; its sightings of mature landmarks; and the chances of those.
+    it if they had no id; its scans; its sightings of mature landmarks; and the chances of those.
     """
 
 
 def label(
-    logs: list[Log], model: Model, settings: FilterSettings, executor: Executor
+    excerpts: list[Excerpt], model: Model, settings: FilterSettings, executor: Executor
 ) -> list[Labelled]:
-    """Return each log with ids. Where they must be guessed, the likeliest pass wins."""
+    """Return each excerpt with ids. Where they must be guessed, the likeliest pass wins."""
     jobs = [
         [
-            executor.submit(_one_pass, log, model, replace(settings, seed=settings.seed + attempt))
-            for attempt in range(_ATTEMPTS if np.any(log.sightings[:, ID] < 0) else 1)
+            executor.submit(
+                _one_pass, excerpt, model, replace(settings, seed=settings.seed + attempt)
+            )
+            for attempt in range(_ATTEMPTS if np.any(excerpt.log.sightings[:, ID] < 0) else 1)
         ]
-        for log in logs
+        for excerpt in excerpts
     ]
     return [max((job.result() for job in row), key=lambda one: one.log_evidence) for row in jobs]
 
 
-def _one_pass(log: Log, model: Model, settings: FilterSettings) -> Labelled:
-    state = State(model, settings)
-    batch = with_history(state.lay_out(log), settings.num_particles)
-    state.run_all(batch)
+def _one_pass(excerpt: Excerpt, model: Model, settings: FilterSettings) -> Labelled:
+    log, estimator = excerpt.log, excerpt.filter(model, settings, keep_history=True)
+    estimator.run(batch := estimator.lay_out(log))
+    state, serials = estimator.state, estimator.history().serials
     scans = np.repeat(np.arange(len(log.stamps)), np.diff(log.starts))
-    lineage = _lineage(batch, state.population["best"])
-    serials = batch.landmarks[np.arange(len(scans)), lineage[scans]].astype(np.int64)
-    sightings = log.sightings.copy()
-    sightings[:, ID] = _labels(log.sightings[:, ID].astype(np.int64), serials)
+    sightings, prior_map = log.sightings.copy(), excerpt.prior_map
+    given, surveyed = (
+        log.sightings[:, ID].astype(np.int64),
+        prior_map.ids if prior_map else np.zeros(0, np.int64),
+    )
+    names = _names(given, serials, surveyed)
+    sightings[:, ID] = np.where(given >= 0, given, names[serials])
+    if prior_map:
+        prior_map = replace(prior_map, ids=names[1 : len(prior_map) + 1])
     kept, counts = sightings[:, ID] >= 0, []
     for index, source in enumerate(log.sources):
         own = log.source_of_scans() == index
@@ -72,25 +82,28 @@ def _one_pass(log: Log, model: Model, settings: FilterSettings) -> Labelled:
             values = np.array([unmatched, own.sum(), hits.sum(), chances[hits >= 1].sum()])
             counts.append((model.entry_for(source), values))
     return Labelled(
-        log=replace(log, sightings=sightings).keeping_sightings(kept),
+        excerpt=replace(
+            excerpt,
+            log=replace(log, sightings=sightings).keeping_sightings(kept),
+            prior_map=prior_map,
+        ),
+        learned=state.calibration.learned_model(),
+        inertial=state.calibration.grade == INERTIAL,
         log_evidence=float(state.estimate["log_evidence"]),
-        corrections=state.corrections(),
+        corrections=state.calibration.corrections(),
         counts=counts,
     )
 
 
-def _lineage(batch: Batch, last: int) -> Ints:
-    lineage = np.empty(len(batch.steps), np.int64)
-    for step in range(len(lineage) - 1, -1, -1):
-        lineage[step], last = last, batch.ancestors[step, last]
-    return lineage
+def _names(given: Ints, matched: Ints, surveyed: Ints) -> Ints:
+    """Name each serial number: by the id that its landmark has or else, if it lasted, by a new one.
 
-
-def _labels(given: Ints, matched: Ints) -> Ints:
-    """Name each lasting landmark: by the id that it was sighted with, or else by a new one."""
-    serials, which, counts = np.unique(matched, return_inverse=True, return_counts=True)
-    names = max(given.max(), 0) + 1 + np.arange(len(serials))
+    The landmarks of a map have the first serial numbers.
+    """
+    counts = np.bincount(matched, minlength=len(surveyed) + 1)
+    counts[1 : len(surveyed) + 1] = MATURE
+    names = max(given.max(), surveyed.max(initial=0)) + 1 + np.arange(len(counts))
     names[counts < MATURE] = -1
-    names[which[given >= 0]] = given[given >= 0]
-    names[serials == 0] = -1
-    return np.where(given >= 0, given, names[which])
+    names[matched[given >= 0]] = given[given >= 0]
+    names[1 + np.flatnonzero(surveyed >= 0)], names[0] = surveyed[surveyed >= 0], -1
+    return names

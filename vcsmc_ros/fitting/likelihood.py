@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.log import Log
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.state import State
 
 
-def scan_likelihoods(log: Log, model: Model, settings: FilterSettings, *, online: bool) -> Floats:
+def scan_likelihoods(
+    excerpt: Excerpt, model: Model, settings: FilterSettings, *, online: bool
+) -> Floats:
     """Run one particle that samples nothing, and return each scan's log likelihood.
 
     This is log Ẑ with every sampled part integrated out or moment-matched, so that its gradient
@@ -17,9 +18,8 @@ def scan_likelihoods(log: Log, model: Model, settings: FilterSettings, *, online
     on estimating the online terms.
     """
     settings = replace(settings, num_particles=1, sampled_share=0.0, online_calibration=online)
-    state = State(model, settings)
-    state.options["blend"] = True
-    batch = state.lay_out(log)
-    state.run_all(batch)
+    estimator = excerpt.filter(model, settings)
+    estimator.state.options["blend"] = True
+    estimator.state.run_all(batch := estimator.lay_out(excerpt.log))
     likelihoods: Floats = batch.steps["log_likelihood"]
     return likelihoods

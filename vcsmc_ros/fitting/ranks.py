@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import torch
 from torch import distributed
 
+from vcsmc_ros.errors import InputError
+
 T = TypeVar("T")
 
 
@@ -58,3 +60,15 @@ def joined() -> Iterator[Ranks]:
         yield current()
     finally:
         distributed.destroy_process_group()
+
+
+@contextmanager
+def failing_together(ranks: Ranks) -> Iterator[None]:
+    """Raise any rank's bad input on all of them, so that none waits for one that has left."""
+    refusal = ""
+    try:
+        yield
+    except InputError as error:
+        refusal = str(error)
+    if refusals := [text for text in ranks.gather(refusal) if text]:
+        raise InputError(refusals[0])

@@ -10,7 +10,7 @@ import numpy as np
 from vcsmc_ros.fitting.calibration import Calibrator
 from vcsmc_ros.fitting.coordinates import Priors, coordinate_of, value_of
 from vcsmc_ros.fitting.drift import loosen_drifting_terms, steady_uncertainty
-from vcsmc_ros.fitting.evidence import TRAINING, Judge
+from vcsmc_ros.fitting.evidence import Judge
 from vcsmc_ros.fitting.labelling import Labelled, label
 from vcsmc_ros.fitting.ranks import Ranks
 from vcsmc_ros.fitting.sensors import (
@@ -21,9 +21,10 @@ from vcsmc_ros.fitting.sensors import (
     with_own_sensors,
 )
 from vcsmc_ros.models.model import Key, Model
+from vcsmc_ros.models.motion import HEADING_TERMS
 from vcsmc_ros.models.robot import TERMS
 
-_ITERATIONS = 12
+_SYSTEMATIC_ITERATIONS, _ITERATIONS = 3, 9
 _ROUNDS_WITHOUT_IDS = 3
 _SLIP_GRID = np.array([-1.0, 0.0, 1.0])
 _DISTANCE_SCALE, _SLIP_RATE = Key("distance_scale"), Key("slip_rate")
@@ -43,34 +44,46 @@ class RobotFit:
 
 def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> RobotFit:
     """Calibrate every term that the judge's logs can tell of."""
-    logs, settings, ranks, executor = judge.logs, judge.settings, judge.ranks, judge.executor
+    settings, ranks, executor = judge.settings, judge.ranks, judge.executor
+    logs = [excerpt.log for excerpt in judge.excerpts]
     # The starting model may be of another robot, so the first pass does not trust it.
     model, curve = with_own_sensors(start, logs, ranks), []
     contents = contents_of(model, logs, ranks)
-    priors, held = priors_of(contents), scale_key(contents, settings.scale_reference)
-    others = {key: value for key, value in start.uncertainty.items() if key not in priors}
-    model, free = replace(model, uncertainty=others), free_terms(contents, held)
+    own = priors_of(contents, 1.0)
+    model = replace(model, uncertainty={k: v for k, v in start.uncertainty.items() if k not in own})
+    passes = label(judge.excerpts, model, settings, executor)
+    model, inertial = _most_attested(passes, ranks)
+    others, priors = model.uncertainty, priors_of(contents, model.size or 1.0)
+    surveyed = any(ranks.gather(any(excerpt.prior_map for excerpt in judge.excerpts)))
+    scale = scale_key(contents, settings.scale_reference)
+    held = [Key(name) for name in HEADING_TERMS if inertial] + [scale] * (not surveyed)
+    free = free_terms(priors, contents, held)
+    systematic = {key: term for key, term in free.items() if term.scale == "linear"}
     rounds = _ROUNDS_WITHOUT_IDS if any(own.unlabelled for own in contents.values()) else 1
     for turn in range(rounds):
-        passes = label(logs, model, settings, executor)
-        labelled = [one.log for one in passes]
+        passes = label(judge.excerpts, model, settings, executor) if turn else passes
+        labelled, model = [one.excerpt for one in passes], _corrected(model, passes, free, ranks)
         calibrator = Calibrator(
-            logs=labelled, priors=free, settings=settings, ranks=ranks, executor=executor
+            excerpts=labelled, priors=free, settings=settings, ranks=ranks, executor=executor
         )
+        if turn == 0:  # or the noise would grow to cover what they explain
+            first = replace(calibrator, priors=systematic).run(
+                model, _SYSTEMATIC_ITERATIONS, lambda _: None
+            )
+            model, curve = first.model, first.curve
         calibration = calibrator.run(
-            _corrected(model, passes, free, ranks),
-            _ITERATIONS // rounds,
-            partial(_within, progress, turn, rounds * 1.1),
+            model, _ITERATIONS // rounds, partial(_within, progress, turn, rounds * 1.1)
         )
         curve += calibration.curve
         model, stddevs = _count_rates(calibration.model, passes, ranks)
         stddevs |= calibration.stddevs
         uncertainty = steady_uncertainty(priors, calibration.conditional_stddevs)
+        uncertainty |= {key: 0.0 for key in held if key in uncertainty and key != scale}
         model = replace(model, uncertainty=others | uncertainty)
-    model = loosen_drifting_terms(model, labelled, settings, ranks, executor)
-    if held != _DISTANCE_SCALE:
+    model = loosen_drifting_terms(model, priors, labelled, settings, ranks, executor)
+    if scale != _DISTANCE_SCALE and not surveyed:
         unsure = stddevs[_DISTANCE_SCALE] * priors[_DISTANCE_SCALE].prior_stddev
-        model = _settle_scale(model, held, free, unsure, contents[held.source].mean_range)
+        model = _settle_scale(model, scale, free, unsure, contents[scale.source].mean_range)
     if settings.sampled_share > 0:
         model, stddevs[_SLIP_RATE] = _fit_slip_rate(judge, model)
     return RobotFit(model=model, priors=priors, stddevs=stddevs, curve=curve)
@@ -80,9 +93,15 @@ def _within(progress: Callable[[float], None], done: int, of: float, fraction: f
     progress((done + fraction) / of)
 
 
+def _most_attested(passes: list[Labelled], ranks: Ranks) -> tuple[Model, bool]:
+    """Return what the pass over the most sightings learned of the odometry."""
+    own = [(len(one.excerpt.log.sightings), one.learned, one.inertial) for one in passes]
+    return max((one for rank in ranks.gather(own) for one in rank), key=lambda one: one[0])[1:]
+
+
 def _corrected(model: Model, passes: list[Labelled], free: Priors, ranks: Ranks) -> Model:
     """Start from what the filter estimated online, which is close enough for a local ascent."""
-    own = [(one.corrections, len(one.log.sightings) + 1) for one in passes]
+    own = [(one.corrections, len(one.excerpt.log.sightings) + 1) for one in passes]
     every, changes = [pair for rank in ranks.gather(own) for pair in rank], {}
     for key, term in free.items():
         if found := [(corrections[key], size) for corrections, size in every if key in corrections]:
@@ -145,7 +164,7 @@ def _fit_slip_rate(judge: Judge, model: Model) -> tuple[Model, float]:
         return model.with_terms({_SLIP_RATE: value_of(term, coordinate)})
 
     grid = _SLIP_GRID + np.clip(coordinate_of(term, model.motion.slip_rate), -1, 1)
-    posterior = judge.evidence([at(value) for value in grid])[:, 0, TRAINING] - 0.5 * grid**2
+    posterior = judge.evidence([at(value) for value in grid]).sum(axis=(1, 2)) - 0.5 * grid**2
     weights = np.exp(posterior - posterior.max())
     mean = float(np.average(grid, weights=weights))
     return at(mean), math.sqrt(min(np.average((grid - mean) ** 2, weights=weights) + 0.25, 1.0))

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vcsmc_ros.fitting.coordinates import Priors, sensor_prior
+from vcsmc_ros.fitting.coordinates import Priors
 from vcsmc_ros.fitting.ranks import Ranks
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.measurements.base import MeasurementModel
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.robot import MOTION_TERMS, SENSOR_TERMS
-from vcsmc_ros.models.sensor import KINDS, kinds_in
+from vcsmc_ros.models.sensor import KINDS, kinds_in, sensor_term
 from vcsmc_ros.models.sightings import ANY_SOURCE, ID, RANGE, Source, closest_source
 
 _COUNTED = ("clutter_rate", "detection_rate", "slip_rate")
@@ -85,23 +85,21 @@ def scale_key(contents: dict[Source, Contents], scale_reference: str) -> Key:
     return Key("range_scale", busiest) if by_range else Key("distance_scale")
 
 
-def priors_of(contents: dict[Source, Contents]) -> Priors:
-    """Return every term of the motion model and of these sensors."""
-    return {Key(name): term for name, term in MOTION_TERMS.items()} | {
-        Key(name, source): sensor_prior(name, own.kinds)
+def priors_of(contents: dict[Source, Contents], size: float) -> Priors:
+    """Return every term of the motion model and of these sensors, in a world of that size."""
+    return {Key(name): term.at_size(size) for name, term in MOTION_TERMS.items()} | {
+        Key(name, source): sensor_term(name, own.kinds, size)
         for source, own in contents.items()
         for name in SENSOR_TERMS
     }
 
 
-def free_terms(contents: dict[Source, Contents], held: Key | None) -> Priors:
-    """Return the terms that a calibration can find, but for the one that is `held`."""
+def free_terms(priors: Priors, contents: dict[Source, Contents], held: list[Key]) -> Priors:
+    """Return the terms that a calibration can find, but for those that are `held`."""
 
     def has_effect(name: str, source: Source) -> bool:
         if name in _OF_SOME_KINDS:
             return any(name in kind.terms for kind in contents[source].kinds)
         return name not in _COUNTED and (name != "outlier_rate" or contents[source].labelled)
 
-    return {
-        key: term for key, term in priors_of(contents).items() if key != held and has_effect(*key)
-    }
+    return {key: term for key, term in priors.items() if key not in held and has_effect(*key)}

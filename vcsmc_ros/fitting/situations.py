@@ -7,17 +7,15 @@ Gaussian, so the posterior is a mixture of Gaussians, and no equation of the rob
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.log import Log
+from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.models.measurements.base import MAX_MODES
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.motion import SLIP_VARIANCE
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.proposal.guide import GUIDING, SITUATION
-from vcsmc_ros.slam.state import State
 
 _COMPONENTS = 12
 """Only the heaviest of the posterior's components are kept."""
@@ -38,13 +36,15 @@ class Situations(NamedTuple):
 
 
 def collect_situations(
-    log: Log, model: Model, settings: FilterSettings, allowed: NDArray[np.bool_], most: int
+    excerpt: Excerpt, model: Model, settings: FilterSettings, most: int
 ) -> Situations:
-    """Filter a log, and return up to `most` evenly spaced steps among its allowed scans."""
-    state = State(model, settings)
-    batch = state.lay_out(log)._replace(situations=np.zeros(len(log.stamps), SITUATION))
-    state.run_all(batch)
-    recorded = batch.situations[allowed & (batch.situations["count"] > 0)]
+    """Filter an excerpt, and return up to `most` evenly spaced steps."""
+    estimator, situations = (
+        excerpt.filter(model, settings),
+        np.zeros(len(excerpt.log.stamps), SITUATION),
+    )
+    estimator.run(estimator.lay_out(excerpt.log)._replace(situations=situations))
+    recorded = situations[situations["count"] > 0]
     return situations_of(recorded[:: len(recorded) // most + 1], model.motion.slip_rate)
 
 

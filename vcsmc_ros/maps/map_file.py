@@ -55,6 +55,11 @@ def save_map(landmarks: LandmarkMap, path: str | Path, *, keep_previous: bool = 
     write_atomically(path, "\n".join([*lines, ""]).encode(), keep_previous=keep_previous)
 
 
+def map_beside(model: Path) -> Path:
+    """Return where a fit writes the map that goes with a model file."""
+    return model.with_name(f"{model.name.removesuffix('.json')}.map.yaml")
+
+
 def load_map(path: str | Path) -> LandmarkMap:
     """Read a saved map or a survey: a YAML list, YAML columns or a table such as CSV."""
     text = read_text(path, _WHAT)

@@ -45,14 +45,23 @@ class Log:
         starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
         return replace(self, sightings=self.sightings[kept], starts=starts)
 
-    def keeping_scans(self, first: int, last: int) -> "Log":
-        """Return the scans from `first` up to `last`, with all the odometry."""
-        indices = self.source_indices
+    def keeping_scans(self, kept: slice | NDArray[np.bool_]) -> "Log":
+        """Return some of the scans, with all the odometry."""
+        mask, counts, indices = (
+            np.zeros(len(self.stamps), bool),
+            np.diff(self.starts),
+            self.source_indices,
+        )
+        mask[kept] = True
         return replace(
             self,
-            stamps=self.stamps[first:last],
-            starts=self.starts[first : last + 1] - self.starts[first],
-            sightings=self.sightings[self.starts[first] : self.starts[last]],
-            sensor_poses=self.sensor_poses[first:last],
-            source_indices=None if indices is None else indices[first:last],
+            stamps=self.stamps[kept],
+            starts=np.append(0, np.cumsum(counts[kept])),
+            sightings=self.sightings[np.repeat(mask, counts)],
+            sensor_poses=self.sensor_poses[kept],
+            source_indices=None if indices is None else indices[kept],
         )
+
+    def odometry_at(self, times: Floats) -> Floats:
+        """Interpolate the odometry. Outside its span, it stays at its ends."""
+        return np.column_stack([np.interp(times, self.odometry[:, 0], v) for v in self.odometry.T])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from vcsmc_ros.models import network
 from vcsmc_ros.models.motion import MotionModel
 from vcsmc_ros.models.network import Network, untrained_network
-from vcsmc_ros.models.robot import MOTION_TERMS, SENSOR_TERMS, RobotModel
+from vcsmc_ros.models.robot import MOTION_TERMS, SENSOR_TERMS, TERMS, RobotModel
 from vcsmc_ros.models.sensor import SensorModel
 from vcsmc_ros.models.sightings import ANY_SOURCE, Source, closest_source
 
@@ -31,6 +31,8 @@ class Model:
     uncertainty: dict[Key, float] = field(default_factory=dict)
     """Standard deviations of the terms that the filter goes on estimating, if not the priors'."""
     network: Network = field(default_factory=untrained_network)
+    size: float | None = 1.0
+    """Of the world that its terms are for; see `size_of`. None leaves it to the data."""
 
     @classmethod
     def of(cls, robot: RobotModel, proposal: Network | None = None) -> "Model":
@@ -80,6 +82,15 @@ class Model:
         sensors = {s: replace(m, **changes(SENSOR_TERMS, s)) for s, m in self.sensors.items()}
         motion = replace(self.motion, **changes(MOTION_TERMS, ANY_SOURCE))
         return replace(self, motion=motion, sensors=sensors)
+
+    def at_size(self, size: float) -> "Model":
+        """Return the model of the same robot in a world of another size."""
+        ratio = size / (self.size or 1.0)
+        keys = [*map(Key, MOTION_TERMS), *(Key(n, s) for s in self.sensors for n in SENSOR_TERMS)]
+        factors = {key: ratio ** TERMS[key.name].size_power for key in keys}
+        spreads = {key: factors[key] * spread for key, spread in self.uncertainty.items()}
+        scaled = self.with_terms({key: factors[key] * self.term(key) for key in keys})
+        return replace(scaled, uncertainty=spreads, size=size)
 
     def without_copula(self) -> "Model":
         """Return the same model with independent marginals, for comparisons."""

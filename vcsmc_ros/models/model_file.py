@@ -18,6 +18,7 @@ from vcsmc_ros.models.network import Network
 from vcsmc_ros.models.robot import MOTION_TERMS, SENSOR_TERMS, TERMS
 from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS, SensorModel
 from vcsmc_ros.models.sightings import ANY_SOURCE, Source
+from vcsmc_ros.models.size import LARGEST, SMALLEST
 
 FORMAT = "vcsmc_ros model"
 FORMAT_VERSION = 2
@@ -38,6 +39,7 @@ def save_model(model: Model, path: str | Path) -> None:
     content = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
+        "size": model.size,
         "motion": part(model.motion, ANY_SOURCE),
         "sensors": [name._asdict() | part(terms, name) for name, terms in model.sensors.items()],
         "network": {name: np.asarray(v).tolist() for name, v in asdict(model.network).items()},
@@ -103,7 +105,12 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 def _parse(content: dict[str, Any]) -> Model:
     """A term that is left out has its default, so that adding one breaks no file."""
     motion = _section(content, "motion", ["terms", "uncertainty"])
-    uncertainty = _uncertainty(motion, ONLINE_MOTION_TERMS, ANY_SOURCE)
+    size = (
+        None
+        if content.get("size", 1.0) is None
+        else _number({"size": 1.0} | content, "size", (SMALLEST, LARGEST))
+    )
+    uncertainty = _uncertainty(motion, ONLINE_MOTION_TERMS, ANY_SOURCE, size)
     entries, sensors = content.get("sensors"), {}
     if not isinstance(entries, list):
         raise ValueError("it has no list 'sensors'")
@@ -114,13 +121,14 @@ def _parse(content: dict[str, Any]) -> Model:
             raise ValueError(f"a sensor's topic or frame is not text: {tuple(source)}")
         if source in sensors:
             raise ValueError(f"it has two sensors for {source}")
-        sensors[source] = SensorModel(**_terms(sensor, SENSOR_TERMS))
-        uncertainty |= _uncertainty(sensor, ONLINE_SENSOR_TERMS, source)
+        sensors[source] = SensorModel(**_terms(sensor, SENSOR_TERMS, size))
+        uncertainty |= _uncertainty(sensor, ONLINE_SENSOR_TERMS, source, size)
     weights = {"exponent": 1.0} | _section(content, "network", ["hidden", "output", "exponent"])
     return Model(
-        motion=MotionModel(**_terms(motion, MOTION_TERMS)),
+        motion=MotionModel(**_terms(motion, MOTION_TERMS, size)),
         sensors={ANY_SOURCE: SensorModel()} | sensors,
         uncertainty=uncertainty,
+        size=size,
         network=Network(
             hidden=_matrix(weights, "hidden", (network.FEATURES + 1, network.HIDDEN)),
             output=_matrix(weights, "output", (network.HIDDEN + 1, network.OUTPUTS)),
@@ -129,14 +137,24 @@ def _parse(content: dict[str, Any]) -> Model:
     )
 
 
-def _terms(part: dict[str, Any], names: Collection[str]) -> dict[str, float]:
+def _terms(part: dict[str, Any], names: Collection[str], size: float | None) -> dict[str, float]:
     terms = _section({"terms": {}} | part, "terms", names)
-    return {name: _number(terms, name, TERMS[name].limits) for name in terms}
+    return {name: _number(terms, name, _limits(name, size)) for name in terms}
 
 
-def _uncertainty(part: dict[str, Any], names: Collection[str], source: Source) -> dict[Key, float]:
+def _uncertainty(
+    part: dict[str, Any], names: Collection[str], source: Source, size: float | None
+) -> dict[Key, float]:
     spreads = _section({"uncertainty": {}} | part, "uncertainty", names)
-    return {Key(name, source): _number(spreads, name, (0.0, 2.0)) for name in spreads}
+    return {
+        Key(name, source): _number(spreads, name, (0.0, max(_limits(name, size)[1], 2.0)))
+        for name in spreads
+    }
+
+
+def _limits(name: str, size: float | None) -> tuple[float, float]:
+    ends = (*TERMS[name].limits, *TERMS[name].at_size(size or 1.0).limits)
+    return min(ends), max(ends)
 
 
 def _section(content: dict[str, Any], name: str, keys: Collection[str]) -> dict[str, Any]:

@@ -15,18 +15,20 @@ class MotionModel:
 
     distance_scale: float = offset(1.0, "", "True distance per odometry distance", 0.05, 0.9)
     turn_scale: float = offset(1.0, "", "True turn per odometry turn", 0.05, 0.9)
-    curvature: float = offset(0.0, "rad/m", "Turn that odometry misses, per metre", 0.04, 2.0)
+    curvature: float = offset(
+        0.0, "rad/m", "Turn that odometry misses, per metre", 0.04, 2.0, size=-1
+    )
     turn_skew: float = offset(0.0, "", "Leftward turn that odometry misses, per turn", 0.015, 0.5)
     crab_angle: float = offset(0.0, "rad", "Direction of travel from the heading", 0.04, 1.6)
     response_time: float = offset(0.0, "s", "Lag that also smooths the motion", 0.04, 1.0)
     spin_up_loss: float = offset(0.0, "s", "Turn lost, per rise in the rate of turn", 0.03, 1.0)
 
-    forward_noise: float = level(0.04, "m/√m", "Noise along the path, by distance")
-    lateral_noise: float = level(0.02, "m/√m", "Noise across the path, by distance")
-    drift_noise: float = level(0.03, "rad/√m", "Heading noise, by distance")
+    forward_noise: float = level(0.04, "m/√m", "Noise along the path, by distance", size=0.5)
+    lateral_noise: float = level(0.02, "m/√m", "Noise across the path, by distance", size=0.5)
+    drift_noise: float = level(0.03, "rad/√m", "Heading noise, by distance", size=-0.5)
     turn_noise: float = level(0.06, "rad/√rad", "Heading noise, by turn")
     spin_up_noise: float = level(0.02, "rad/√(rad/s)", "Heading noise, by rise in rate of turn")
-    pivot_noise: float = level(0.01, "m/√rad", "Position noise, by turn")
+    pivot_noise: float = level(0.01, "m/√rad", "Position noise, by turn", size=1)
     slip_rate: float = rate(0.01, "Share of steps in which the wheels slip")
 
 
@@ -35,6 +37,10 @@ MOTION_MODEL = record_of(MotionModel)
 ONLINE_MOTION_TERMS = ("distance_scale", "turn_scale", "curvature", "crab_angle")
 """The terms that an estimator goes on correcting, in the order of the Jacobian."""
 _DISTANCE, _TURN, _CURVATURE, _CRAB = range(4)
+
+POSITION_NOISE = ("forward_noise", "lateral_noise", "pivot_noise")
+HEADING_NOISE = ("drift_noise", "turn_noise", "spin_up_noise")
+HEADING_TERMS = ("turn_scale", "curvature", "turn_skew", "spin_up_loss", *HEADING_NOISE)
 
 SLIP_VARIANCE = 49.0
 """Variance of the sampled motion noise in a slip, relative to an ordinary step."""
@@ -50,6 +56,15 @@ DISPLACEMENT = record(
     twist=(float, 3),  # the smoothed velocity at the end
     duration=float,
 )
+
+
+@compiled
+def scale_noise(model: Record, position: float, heading: float, scaled: Record) -> None:
+    """Set the noise of `scaled` to the model's, with these factors on its variances."""
+    a, b = math.sqrt(position), math.sqrt(heading)
+    scaled.forward_noise, scaled.lateral_noise = a * model.forward_noise, a * model.lateral_noise
+    scaled.drift_noise, scaled.turn_noise = b * model.drift_noise, b * model.turn_noise
+    scaled.pivot_noise, scaled.spin_up_noise = a * model.pivot_noise, b * model.spin_up_noise
 
 
 @compiled

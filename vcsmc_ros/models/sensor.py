@@ -4,7 +4,7 @@ Estimators call `read`, `linearise` and `locate` with a measurement's kind, and 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from vcsmc_ros.models.measurements import (
 )
 from vcsmc_ros.models.measurements.base import MeasurementModel
 from vcsmc_ros.models.sightings import ID, WIDTH, widened
-from vcsmc_ros.models.terms import level, offset, rate, terms_of
+from vcsmc_ros.models.terms import Term, level, offset, rate, terms_of
 from vcsmc_ros.numerics.compilation import compiled, switch
 from vcsmc_ros.numerics.records import Record, record_of
 
@@ -37,8 +37,12 @@ class SensorModel(
 
     lag: float = offset(0.0, "s", "Sighting stamp less the matching odometry stamp", 0.15, 2.0)
     lag_noise: float = level(0.01, "s", "Scatter of the lag, from scan to scan")
-    mount_x: float = offset(0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0)
-    mount_y: float = offset(0.0, "m", "Correction to the sensor's position, left", 0.05, 10.0)
+    mount_x: float = offset(
+        0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0, size=1
+    )
+    mount_y: float = offset(
+        0.0, "m", "Correction to the sensor's position, left", 0.05, 10.0, size=1
+    )
     tail_rate: float = rate(0.05, "Share of sightings with three times the noise", most=0.3)
     outlier_rate: float = rate(0.02, "Share of sightings with an id that are wrong")
     clutter_rate: float = level(0.05, "1/scan", "Sightings that match no known landmark")
@@ -84,7 +88,11 @@ def kinds_in(sightings: Floats) -> list[MeasurementModel]:
     return [kind for k, kind in enumerate(KINDS) if np.any(masks & _CHECKED[k] == _NEEDED[k])]
 
 
-def prior_stddev(name: str, kinds: list[MeasurementModel]) -> float:
-    """Return the spread of a term's prior, in a sensor that gives these kinds of measurement."""
-    usual = _TERMS[name].prior_stddev
-    return min((kind.prior_stddevs.get(name, usual) for kind in kinds), default=usual)
+def sensor_term(name: str, kinds: list[MeasurementModel], size: float) -> Term:
+    """Return a term as it is in a sensor that gives these kinds of measurement, at a size."""
+    term = _TERMS[name].at_size(size)
+    spreads = [kind.prior_stddevs.get(name, term.prior_stddev) for kind in kinds]
+    if not spreads or min(spreads) == term.prior_stddev:
+        return term
+    (low, high), (least, most) = term.limits, _TERMS[name].limits
+    return replace(term, prior_stddev=min(spreads), limits=(min(low, least), max(high, most)))

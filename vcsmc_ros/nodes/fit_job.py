@@ -14,6 +14,7 @@ import yaml
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import user_path, write_atomically
+from vcsmc_ros.maps.map_file import map_beside
 from vcsmc_ros.models.model_file import is_model_file
 from vcsmc_ros.nodes.child import start_child
 from vcsmc_ros.reports.page import is_page
@@ -100,7 +101,7 @@ class FitJob:
         return self._process.returncode == 2 and self.progress["stage"] == "reading"
 
     def install(self) -> None:
-        """Move a finished fit's model and report into place, or raise the cause of its failure."""
+        """Move a finished fit's files into place, or raise the cause of its failure."""
         status = self._process.returncode
         if status != 0:
             lines = self._errors.read_text(errors="replace").strip().splitlines()
@@ -109,6 +110,8 @@ class FitJob:
         _check_replaceable(self._output)
         report = self._model.with_suffix(".html").read_bytes()
         write_atomically(self._output.with_suffix(".html"), report)
+        if (landmarks := map_beside(self._model)).exists():
+            write_atomically(map_beside(self._output), landmarks.read_bytes(), keep_previous=True)
         write_atomically(self._output, self._model.read_bytes(), keep_previous=True)
 
     def close(self) -> None:

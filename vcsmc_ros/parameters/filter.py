@@ -52,7 +52,14 @@ class FilterSettings:
         choices=("range", "odometry"),
     )
     online_calibration: bool = parameter(
-        True, "Go on estimating scales, curvature, crab angle, lag and depth term while filtering."
+        True,
+        "Go on estimating the noise levels, scales, curvature, crab angle, lag, range offset "
+        "and depth term while filtering.",
+    )
+    smoothing: bool = parameter(
+        True,
+        "After filtering a bag, estimate the path and the map with hindsight. The live node "
+        "does not.",
     )
     extend_map: bool = parameter(
         False, "With a map_file: refine it and add new landmarks. Otherwise the map is frozen."

@@ -112,11 +112,11 @@ class StreamSettings:
         nav2="laser_min_range",
     )
     max_range: float = parameter(
-        200.0,
+        100000.0,
         "Farther sightings are dropped and counted.",
         unit="m",
         minimum=0.001,
-        maximum=10000.0,
+        maximum=100000.0,
         nav2="laser_max_range",
     )
     max_lateness: float = parameter(

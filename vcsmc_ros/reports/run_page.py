@@ -46,18 +46,21 @@ def _map_figure(track: Track, *, with_odometry: bool) -> Figure:
         alone = compose(track.poses[0], between(track.odometry[0], track.odometry))
         plots.draw_path(axes, alone, "odometry alone", plots.GREY)
     plots.draw_path(axes, track.poses, "online estimate", plots.BLUE)
+    if track.smoothed is not None:
+        plots.draw_path(axes, track.smoothed, "smoothed", plots.GREEN)
     plots.draw_landmarks(axes, track.landmarks)
     plots.draw_unsettled(axes, track.unsettled)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 
 def _health_figure(track: Track, particles: int) -> Figure:
     figure, (position, heading, sample) = plots.panels(3, 1, 5.5, sharex=True)
+    variances = np.abs(track.covariances.diagonal(axis1=1, axis2=2))
     time = plots.thinned(track.stamps - track.stamps[0])
     for axes, values, label in (
-        (position, track.stddevs[:, 0], "position σ (m)"),
-        (heading, track.stddevs[:, 1], "heading σ (rad)"),
+        (position, np.sqrt(variances[:, 0] + variances[:, 1]), "position σ (m)"),
+        (heading, np.sqrt(variances[:, 2]), "heading σ (rad)"),
         (sample, track.effective_sample_sizes, "effective particles"),
     ):
         axes.plot(time, plots.thinned(values), color=plots.BLUE, linewidth=0.7)

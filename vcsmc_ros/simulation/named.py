@@ -81,6 +81,27 @@ def large_map(count: int = 500) -> Scenario:
     )
 
 
+def _building() -> Scenario:
+    """Corridors around six blocks. The route circles each block, and then all of them."""
+    block, rng = 20.0, np.random.default_rng(1)
+    corners = "00 10 11 01 00 20 21 11 10 30 31 21 20 30 32 22 21 11 12 22 21 01 02 32 30"
+    route = block * np.array([divmod(int(corner), 10) for corner in corners.split()])
+    walls = [(x, y, 1, 0) for x in range(3) for y in range(3)]
+    walls += [(x, y, 0, 1) for x in range(4) for y in range(2)]
+    starts, along = np.hsplit(np.resize(walls, (500, 4)), 2)
+    sides = rng.choice([-1.5, 1.5], (500, 1)) * along[:, ::-1]
+    return Scenario(
+        landmarks=block * (starts + rng.random((500, 1)) * along) + sides,
+        measured=measuring(500),
+        route=route,
+        sensor=Sensor(field_of_view=math.pi, max_range=4.0),
+        speed=1.0,
+        odometry_rate=10.0,
+        scan_rate=2.5,
+        duration=1.2 * lap_length(route),
+    )
+
+
 SCENARIOS: dict[str, Callable[[], Scenario]] = {
     "loop": _loop,
     "no-ids": _no_ids,
@@ -90,6 +111,7 @@ SCENARIOS: dict[str, Callable[[], Scenario]] = {
     "corridor": _corridor,
     "kidnapping": _kidnapping,
     "large-map": large_map,
+    "building": _building,
     **{kind: partial(room, kind) for kind in ROOMS},
 }
 DESCRIPTIONS = {
@@ -101,6 +123,7 @@ DESCRIPTIONS = {
     "corridor": "identical doors, for global localisation in the true map",
     "kidnapping": "the room's true map, and a robot that is carried away every 40 s",
     "large-map": "one pass over a field of 500 tags",
+    "building": "corridors with 500 tags, and a route with several loops",
     **{kind: text for kind, (_, text) in ROOMS.items()},
 }
 

@@ -22,6 +22,7 @@ STEP = record(
     log_likelihood=float,
     effective_sample_size=float,
     refused=int,
+    travel=float,  # the odometer's
 )
 
 
@@ -54,11 +55,7 @@ def batch_of_log(log: Log, lag: float, sensor_lags: Floats | None = None) -> Bat
 
     A source whose own lag is another was somewhere else by then, as the odometry says.
     """
-    times = log.odometry[:, 0]
-
-    def odometry_at(stamps: Floats) -> Floats:
-        return np.column_stack([np.interp(stamps, times, values) for values in log.odometry.T])
-
+    times, odometry_at = log.odometry[:, 0], log.odometry_at
     at_ends, sources = odometry_at(log.stamps - lag), log.source_of_scans()
     at_ends[:, 0] = np.clip(log.stamps - lag, times[0], times[-1])
     before = np.searchsorted(times, at_ends[:, 0], side="right")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vcsmc_ros.arrays import Floats
+from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.measurements.base import POSITION
@@ -11,7 +11,8 @@ from vcsmc_ros.models.sightings import ANY_SOURCE, Source, widened
 from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.numerics.records import Record
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.batches import STEP, Batch, batch_of
+from vcsmc_ros.slam.batches import STEP, Batch, batch_of, with_history
+from vcsmc_ros.slam.history import History, history_of
 from vcsmc_ros.slam.mapping.naming import Names
 from vcsmc_ros.slam.mapping.prior_map import map_of
 from vcsmc_ros.slam.relocalisation.recovery import Recovery
@@ -31,14 +32,21 @@ class Filter:
     """
 
     def __init__(
-        self, model: Model, settings: FilterSettings, prior_map: LandmarkMap | None = None
+        self,
+        model: Model,
+        settings: FilterSettings,
+        prior_map: LandmarkMap | None = None,
+        *,
+        keep_history: bool = False,
     ) -> None:
-        self._state = State(model, settings, prior_map)
+        self._batches: list[Batch] | None = [] if keep_history else None
+        self._prior_map = prior_map
+        self.state = State(model, settings, prior_map)
         self._names = Names(prior_map)
-        self._frozen_map = prior_map if self._state.ledger["frozen"] else None
-        self._recovery = Recovery(self._state)
+        self._frozen_map = prior_map if self.state.ledger["frozen"] else None
+        self._recovery = Recovery(self.state)
         # Looking a field up by name takes longer than a particle's step.
-        estimate = self._state.estimate
+        estimate = self.state.estimate
         self._pose, self._covariance = estimate["pose"], estimate["covariance"]
         if prior_map:
             self.localise_globally()
@@ -64,17 +72,20 @@ class Filter:
 
     def sensor_of(self, source: Source, sightings: Floats) -> int:
         """Return what stands for a source in a batch, given one of its scans."""
-        return self._state.sensor_of(source, sightings)
+        return self.state.calibration.sensor_of(source, sightings)
 
     def lay_out(self, log: Log) -> Batch:
         """Return a log's scans as a batch for this filter."""
-        return self._state.lay_out(log)
+        return self.state.lay_out(log)
 
     def run(self, batch: Batch) -> None:
         """Take many steps, with the same result as `step` and less overhead."""
         done = 0
+        if self._batches is not None:
+            batch = with_history(batch, len(self.state.particles))
+            self._batches.append(batch)
         while done < len(batch.steps):
-            done = self._state.run(batch, done)
+            done = self.state.run(batch, done)
             if self._recovery.after_step():
                 batch.steps["pose"][done - 1] = self._pose
                 batch.steps["covariance"][done - 1] = self._covariance
@@ -82,7 +93,7 @@ class Filter:
     @property
     def model(self) -> Model:
         """The model in use."""
-        return self._state.model
+        return self.state.calibration.model
 
     @property
     def pose(self) -> Floats:
@@ -99,17 +110,17 @@ class Filter:
     @property
     def log_evidence(self) -> float:
         """log Ẑ of all the sightings so far."""
-        return float(self._state.estimate["log_evidence"])
+        return float(self.state.estimate["log_evidence"])
 
     @property
     def effective_sample_size(self) -> float:
         """From one to the number of particles in use."""
-        return float(self._state.population["effective_sample_size"])
+        return float(self.state.population["effective_sample_size"])
 
     @property
     def particles_in_use(self) -> int:
         """Fewer than `num_particles` while nothing is ambiguous."""
-        return int(self._state.population["count"])
+        return int(self.state.population["count"])
 
     @property
     def lost(self) -> bool:
@@ -118,36 +129,51 @@ class Filter:
 
     def displacement(self, path: Floats) -> Record:
         """Return the calibrated motion along an odometry path, as a `DISPLACEMENT`."""
-        return self._state.displacement(path)
+        return self.state.displacement(path)
 
     def particles(self) -> Floats:
         """Return `num_particles` poses. While fewer are in use, they repeat."""
-        poses = np.resize(self._state.poses, (len(self._state.particles), 3))
+        poses = np.resize(self.state.poses, (len(self.state.particles), 3))
         poses[:, 2] = wrap(poses[:, 2])
         return poses
 
     def landmarks(self) -> LandmarkMap:
         """Return the best particle's confirmed landmarks. The cost grows with the map."""
+        return self._landmarks()[0]
+
+    @property
+    def has_history(self) -> bool:
+        """Whether it was told to `keep_history`, and has taken a step."""
+        return bool(self._batches)
+
+    def history(self) -> History:
+        """Return every step so far. The filter must have been told to `keep_history`."""
+        if not self._batches:
+            raise ValueError("The filter has kept no history.")
+        return history_of(self._batches, self.state, *self._landmarks(), self._prior_map)
+
+    def _landmarks(self) -> tuple[LandmarkMap, Ints]:
+        """Return the map, and its landmarks' serial numbers."""
         if self._frozen_map:
-            return self._frozen_map
-        mapped = self._state.mapped()
+            return self._frozen_map, np.arange(1, len(self._frozen_map) + 1)
+        mapped = self.state.mapped()
         is_position = mapped["track"]["feature"] == POSITION
         points, facings = mapped[is_position], mapped[~is_position]
-        serials = self._state.store.slots["serial"][points["track"]["slot"]]
+        serials = self.state.store.slots["serial"][points["track"]["slot"]]
         order = np.lexsort((serials, points["track"]["label"]))
         points, serials = points[order], serials[order]
         ids, unnamed = points["track"]["label"].copy(), points["track"]["label"] < 0
         places = np.column_stack([points["place"]["x"], points["place"]["y"]])
-        ids[unnamed] = self._names.assign(serials[unnamed], places[unnamed])
-        return map_of(points, ids, facings)
+        ids[unnamed] = self._names.assign(serials[unnamed], places[unnamed], self.model.size or 1.0)
+        return map_of(points, ids, facings), serials
 
     def unsettled_landmarks(self) -> list[UnsettledLandmark]:
         """Return the best particle's rings and rays, without their negligible components."""
-        best, unsettled = self._state.particles[self._state.population["best"]], []
+        best, unsettled = self.state.particles[self.state.population["best"]], []
         for k in range(best["mixture_count"]):
             track, parts = best["mixtures"][k], best["components"][k]
             parts = parts[parts["weight"] > _NEGLIGIBLE_WEIGHT]
-            serial = self._state.store.slots["serial"][track["slot"]]
+            serial = self.state.store.slots["serial"][track["slot"]]
             entries = np.column_stack([parts["place"][name] for name in ("xx", "xy", "xy", "yy")])
             unsettled.append(
                 UnsettledLandmark(
@@ -161,20 +187,17 @@ class Filter:
 
     def set_pose(self, pose: Floats, covariance: Floats) -> None:
         """Put the robot at a pose in the map, with a (3, 3) covariance."""
-        count = len(self._state.particles)
         self._recovery.stop()
-        self._state.place(
-            np.tile(pose, (count, 1)), np.tile(covariance, (count, 1, 1)), np.zeros(count)
-        )
+        self.state.place(np.array([pose]), np.array([covariance]), np.zeros(1))
 
     def localise_globally(self) -> None:
         """Forget the pose, and search the map for it at the next sightings."""
         positions = self.landmarks().positions
         if len(positions):
-            variance = positions.var(axis=0) + 25.0
+            variance = positions.var(axis=0) + (5.0 * (self.model.size or 1.0)) ** 2
             self.set_pose(self.pose, np.diag([*variance, np.pi**2 / 3]))
             self._recovery.start()
 
     def set_model(self, model: Model) -> None:
         """Take up another model, and keep the pose and the map."""
-        self._state.set_model(model)
+        self.state.calibration.set_model(model)

@@ -1,12 +1,16 @@
 """A scan as the particles take it: its measurements, with their priors, and when it was taken."""
 
+import math
+
 from vcsmc_ros.models import sensor
 from vcsmc_ros.models.measurements.base import MEASUREMENT, POSITION, fixes_feature
+from vcsmc_ros.models.persistence import SERIES, correlation, extend, inflation
 from vcsmc_ros.models.sensor import KIND_COUNT, SENSOR_MODEL
-from vcsmc_ros.models.sightings import ANY_CLASS, CLASS, ID, UNLABELLED
+from vcsmc_ros.models.sightings import ANY_CLASS, BEARING, CLASS, ID, RANGE, UNLABELLED
 from vcsmc_ros.models.viewpoint import calibrate_sensor, mount_sensor, place_sensor
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record, record
+from vcsmc_ros.slam.adaptation.sensor import NOISE
 from vcsmc_ros.slam.mapping.coverage import (
     COVERAGE,
     detection_chance,
@@ -26,6 +30,9 @@ SENSOR = record(
     excess_lag=float,  # its model's lag, less the reference
     unlabelled=bool,  # its last sightings included one without an id
     coverage=COVERAGE,
+    noise=(NOISE, KIND_COUNT),
+    travel=float,  # the odometer's, at its last scan
+    series=SERIES,  # of its scans
 )
 
 OBSERVATION = record(
@@ -41,15 +48,17 @@ OBSERVATION = record(
 """A measurement, and what data association needs to know of it."""
 
 SCAN = record(
-    step=int,  # these four are the odometer's
-    place=int,
-    standing=int,
+    step=int,  # these three are the odometer's
+    travel=float,
     twist=(float, 3),
+    moved=bool,  # since its sensor's last scan
+    weight=float,  # the share of its information that those scans had not given
     sensor=int,  # in a step without a scan, that of the last one
     model=SENSOR_MODEL,
     terms=int,
     mount=(float, 4),
     reach=float,
+    least_level=float,  # of the factors on the variances in the last scan, and one
     count=int,
     observations=(OBSERVATION, MAX_SIGHTINGS),
     order=(int, MAX_SIGHTINGS),  # in which they are used
@@ -60,10 +69,10 @@ SCAN = record(
 
 @compiled
 def read_scan(
-    step: Record, sightings: Record, odometer: Record, sensors: Record, scan: Record
+    step: Record, sightings: Record, odometer: Record, sensors: Record, frozen: bool, scan: Record
 ) -> None:
     """Fill `scan` from a step of a batch, and let its sensor learn from it."""
-    scan.step, scan.place, scan.standing = odometer.step, odometer.place, odometer.standing
+    scan.step, scan.travel = odometer.step, odometer.travel
     for axis in range(3):
         scan.twist[axis] = odometer.twist[axis]
     if step.sensor != NONE:
@@ -75,27 +84,44 @@ def read_scan(
         for row in range(step.scan[0], step.scan[1]):
             for kind in range(KIND_COUNT):
                 if scan.count < MAX_SIGHTINGS and (sensor.FEATURE_OF[kind] != POSITION) == later:
-                    _add_observation(kind, sightings[row], row, source.coverage, scan)
+                    _add_observation(kind, sightings[row], row, source, frozen, scan)
     scan.reach, scan.plain, unlabelled = reach(source.coverage), True, False
+    if scan.count > 0 or scan.step == 1:
+        scan.least_level = 1.0
     for j in range(scan.count):
         seen = scan.observations[j]
+        scan.least_level = min(
+            scan.least_level, seen.measurement.level[0], seen.measurement.level[1]
+        )
         _set_priors(source, seen)
         scan.plain &= fixes_feature(seen.measurement)
         unlabelled |= seen.label == UNLABELLED
     if scan.count > 0:
         source.unlabelled = unlabelled
+    if step.sensor != NONE:
+        rho = correlation(scan.travel - source.travel)
+        scan.weight, scan.moved = 1.0 / inflation(source.series, rho), rho < 1.0
+        extend(source.series, rho)
+        source.travel = scan.travel
     scan.unlabelled = source.unlabelled and step.sensor != NONE
 
 
 @compiled
-def _add_observation(kind: int, sighting: Record, row: int, coverage: Record, scan: Record) -> None:
+def _add_observation(
+    kind: int, sighting: Record, row: int, source: Record, frozen: bool, scan: Record
+) -> None:
     seen = scan.observations[scan.count]
+    # While a landmark's identity or place is in doubt, too little noise would split it in two.
+    certain = frozen or (sighting[ID] >= 0 and math.isfinite(sighting[RANGE] + sighting[BEARING]))
+    for k in range(2):
+        factor = source.noise[kind].factors[k]
+        seen.measurement.level[k] = factor if certain else max(factor, 1.0)
     if sensor.read(kind, scan.model, sighting, seen.measurement):
         seen.row, seen.slot = row, NONE
         seen.label = int(sighting[ID]) if sighting[ID] >= 0 else UNLABELLED
         seen.category = int(sighting[CLASS]) if sighting[CLASS] > 0 else ANY_CLASS
         if seen.measurement.feature == POSITION:
-            note_position(coverage, seen.measurement)
+            note_position(source.coverage, seen.measurement)
         scan.order[scan.count] = scan.count
         scan.count += 1
 

@@ -3,16 +3,18 @@
 import math
 
 from vcsmc_ros.models.measurements.base import POSITION
-from vcsmc_ros.models.motion import MOTION_MODEL
+from vcsmc_ros.models.persistence import correlation
 from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.models.viewpoint import DELAY
 from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import NONE, Record, Records, local, record
+from vcsmc_ros.slam.adaptation.odometry import ODOMETRY_NOISE, learn_odometry
+from vcsmc_ros.slam.adaptation.sensor import learn_noise, note_surprise
 from vcsmc_ros.slam.association.innovation import INNOVATION
 from vcsmc_ros.slam.association.update import OUTCOME, observe
 from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.mapping.activation import activate, drop_anchor, relist
-from vcsmc_ros.slam.mapping.coverage import note_view
+from vcsmc_ros.slam.mapping.coverage import note_view, reach
 from vcsmc_ros.slam.mapping.management import (
     account_for_misses,
     expect_discoveries,
@@ -24,7 +26,7 @@ from vcsmc_ros.slam.mapping.store import Store, look_up_labels, sweep
 from vcsmc_ros.slam.odometer import ODOMETER, advance
 from vcsmc_ros.slam.particles import draws
 from vcsmc_ros.slam.particles.estimate import ESTIMATE, summarise
-from vcsmc_ros.slam.particles.particle import LAG, MAX_HEAD, MAX_SENSORS, MOTION_TERMS
+from vcsmc_ros.slam.particles.particle import LAG, MAX_SENSORS, MOTION_TERMS
 from vcsmc_ros.slam.particles.population import (
     POPULATION,
     is_scattered,
@@ -44,19 +46,15 @@ _SWEEP_STEPS = 16
 OPTIONS = record(
     seed=int,
     sampled_share=float,
+    adapting=bool,  # learn the levels of noise
     blend=bool,  # average over the modes of the noise instead of sampling them
     lost_at=float,  # the rejections at which a batch stops, so that a search can be made
 )
 
-CALIBRATION = record(
-    motion=MOTION_MODEL,
-    uncertainty=(float, MAX_HEAD),  # of the corrections, by the rows of the head
-    sensor_count=int,
-)
-
 PARTS = record(
     options=OPTIONS,
-    calibration=CALIBRATION,
+    odometry=ODOMETRY_NOISE,
+    sensor_count=int,
     proposal=PROPOSAL,
     population=POPULATION,
     odometer=ODOMETER,
@@ -76,7 +74,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
     It stops early when the store needs to grow or the robot is lost.
     """
     parts, ledger = block[0], store.ledger[0]
-    options, calibration, population = parts.options, parts.calibration, parts.population
+    options, grades, population = parts.options, parts.odometry.grades, parts.population
     odometer, scan, estimate = parts.odometer, parts.scan, parts.estimate
     loading, spare_situation, outcome = local(_LOADING).matrix, local(SITUATION), local(OUTCOME)
     for index in range(first, len(batch.steps)):
@@ -85,8 +83,17 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
         # What is the same for all particles.
         path = batch.paths[step.path[0] : step.path[1]]
         share = 0.0 if population.multimodal else options.sampled_share
-        advance(odometer, calibration.motion, estimate.corrections[MOTION_TERMS:], path, share)
-        read_scan(step, batch.sightings, odometer, parts.sensors, scan)
+        corrections = estimate.corrections[MOTION_TERMS:]
+        advance(
+            odometer,
+            every[: population.count],
+            grades,
+            corrections,
+            path,
+            share,
+            0.5 * reach(parts.sensors[scan.sensor].coverage),
+        )
+        read_scan(step, batch.sightings, odometer, parts.sensors, ledger.frozen, scan)
         coverage, key = parts.sensors[scan.sensor].coverage, draws.key_of(options.seed, scan.step)
         if scan.count > 0:
             population.ambiguous = scan.unlabelled
@@ -100,18 +107,19 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
         # The best particle goes first, since it orders the observations for all.
         for turn in range(len(particles)):
             p = particles[(leader.index + turn) % len(particles)]
+            motion = odometer.motions[p.grade]
             if odometer.moving or scan.sensor != last_sensor:
                 renew_delay(p, scan.terms + LAG, scan.model.lag_noise)
             if odometer.moving:
-                integrated = 1.0 - odometer.sampled_share
-                predict(p, odometer.displacement, integrated, calibration.uncertainty)
-                blur_mixtures(p, odometer.displacement.cov, scan.step)
+                integrated = 1.0 - motion.sampled_share
+                predict(p, motion.displacement, integrated, grades[p.grade].uncertainty)
+                blur_mixtures(p, motion.displacement.cov, scan.step)
             if len(batch.ancestors) > 0:
                 batch.ancestors[index, p.index] = p.ancestor
             p.ancestor = p.index
             if population.searching:
                 continue
-            load_noise(p, odometer, loading)
+            load_noise(p, motion, loading)
             update_viewpoint(p, scan)
             for j in range(scan.count if ledger.has_dormant else 0):
                 activate(p, scan, scan.observations[j], store)
@@ -119,10 +127,10 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                 if not ledger.frozen:
                     expect_discoveries(p.viewpoint, coverage, scan)
                 _order_observations(p, loading, scan)
-            if odometer.moving and odometer.sampled_share > 0.0:
+            if odometer.moving and motion.sampled_share > 0.0:
                 recorded = turn == 0 and len(batch.situations) > 0
                 situation = batch.situations[index] if recorded else spare_situation
-                root = odometer.sampled_root
+                root = motion.sampled_root
                 p.log_weight += propose(p, scan, parts.proposal, root, loading, key, situation)
                 update_viewpoint(p, scan)
             log_likelihood, drawer = 0.0, 0 if population.multimodal else p.index
@@ -135,23 +143,39 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                 blend = options.blend
                 uniform = 0.5 if blend else draws.uniform(key, drawer, draws.ASSOCIATION + j)
                 log_likelihood += observe(p, scan, seen, store, uniform, exponent, blend, outcome)
+                if turn == 0 and outcome.comparison.found and options.adapting:
+                    _learn(
+                        parts.sensors[scan.sensor], seen.measurement, outcome.comparison, estimate
+                    )
                 _record(p, seen, outcome, turn == 0, store, batch)
             if scan.unlabelled:
                 log_likelihood += account_for_misses(p, scan, coverage)
                 prune(p, scan)
-            p.log_weight += log_likelihood / (1.0 if options.blend else (1.0 + scan.standing) ** 2)
+            p.log_weight += log_likelihood * scan.weight
 
         # Sum up.
         step.log_likelihood = normalise(every, population)
         estimate.log_evidence += step.log_likelihood
         best = every[population.best]
-        if scan.unlabelled and scan.standing == 0 and not population.searching:
+        if scan.unlabelled and scan.moved and not population.searching:
             learn_detection(best, scan.step, coverage)
             note_view(coverage, best.viewpoint)
-        clock = _reference_clock(parts.sensors, calibration.sensor_count, scan, estimate)
-        summarise(particles, best, scan.twist, clock, options.sampled_share, estimate)
+        if scan.count > 0 and options.adapting and not population.searching:
+            learn_odometry(parts.odometry, particles, best, odometer.travel)
+        widening = _widening(scan, estimate.surprise, options.sampled_share)
+        clock = _reference_clock(parts.sensors, parts.sensor_count, scan, estimate)
+        summarise(
+            particles,
+            best,
+            scan.twist,
+            clock,
+            widening,
+            population.multimodal,
+            estimate,
+        )
         population.multimodal = population.multimodal and is_scattered(best, estimate)
         _report(estimate, step)
+        step.travel = odometer.travel
         step.effective_sample_size, step.refused = population.effective_sample_size, ledger.refused
         if estimate.rejections >= options.lost_at or len(store.slots) - ledger.used < SPARE_SLOTS:
             return index + 1
@@ -183,6 +207,13 @@ def _order_observations(p: Record, loading: Record, scan: Record) -> None:
 
 
 @compiled
+def _learn(sensor: Record, m: Record, comparison: Record, estimate: Record) -> None:
+    learn_noise(sensor.noise[m.kind], m, comparison, 1.0 - correlation(comparison.travel))
+    if m.feature == POSITION:
+        estimate.surprise = note_surprise(estimate.surprise, m, comparison)
+
+
+@compiled
 def _record(
     p: Record, seen: Record, outcome: Record, leads: bool, store: Store, batch: Batch
 ) -> None:
@@ -209,6 +240,17 @@ def _reference_clock(
             reference, least = k, lag
     row = DELAY if reference == scan.sensor else sensors[reference].terms + LAG
     return row, sensors[reference].excess_lag
+
+
+@compiled
+def _widening(scan: Record, surprise: float, sampled_share: float) -> float:
+    """Return the factor by which a particle's covariance understates its error.
+
+    Innovations that are smaller than the model's noise justify a quicker filter, but not a surer
+    one, since they miss what is constant. A steady filter's variance goes as the noise's root. And
+    once resampling has left one lineage, no particle knows of the share that was sampled.
+    """
+    return float(max(surprise, scan.least_level**-0.5) / (1.0 - min(sampled_share, 0.75)))
 
 
 @compiled

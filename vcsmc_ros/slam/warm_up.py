@@ -1,7 +1,6 @@
 """Compiling the filter ahead of its first step."""
 
 from functools import cache
-from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -18,13 +17,12 @@ from vcsmc_ros.slam.particles.resampling import use_all_particles
 from vcsmc_ros.slam.relocalisation.scoring import locate_clue, score_poses
 from vcsmc_ros.slam.step import run
 
-_ENTRY_POINTS = (run, use_all_particles, read_map, integrate_path, locate_clue, score_poses)
-_FUNCTIONS = [cast(EntryPoint, entry).function for entry in _ENTRY_POINTS]
+ENTRY_POINTS = (run, use_all_particles, read_map, integrate_path, locate_clue, score_poses)
 
 
 def is_compiled() -> bool:
     """Tell whether `compile_filter` has only to load the cache."""
-    return all(map(kernel_cache.is_cached, _FUNCTIONS))
+    return all(kernel_cache.is_cached(cast(EntryPoint, entry).function) for entry in ENTRY_POINTS)
 
 
 @cache
@@ -34,9 +32,3 @@ def compile_filter() -> None:
     warm = Filter(Model(), FilterSettings(num_particles=1), one)
     warm.step(np.zeros((1, 4)), np.array([[0.0, 1.0, 0.0, 0.0, 0.0]]), np.zeros(3))
     warm.displacement(np.zeros((1, 4)))
-
-
-def export_filter(folder: Path) -> None:
-    """Compile the filter, and leave a copy of its cache in a folder."""
-    compile_filter()
-    kernel_cache.export(_FUNCTIONS, folder)

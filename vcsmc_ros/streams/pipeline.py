@@ -34,8 +34,14 @@ class Pipeline:
     """Steps a filter at the stamps of scans. No event makes it raise: faults are counted."""
 
     def __init__(
-        self, settings: Settings, model: Model, prior_map: LandmarkMap | None = None
+        self,
+        settings: Settings,
+        model: Model,
+        prior_map: LandmarkMap | None = None,
+        *,
+        keep_history: bool = False,
     ) -> None:
+        self._keep_history = keep_history
         self._settings = settings
         self._model = model
         self._prior_map = _usable_map(prior_map, settings)
@@ -49,11 +55,11 @@ class Pipeline:
         self._restart()
 
     @classmethod
-    def from_settings(cls, settings: Settings) -> "Pipeline":
+    def from_settings(cls, settings: Settings, *, keep_history: bool = False) -> "Pipeline":
         """Load the model and the map that the settings name."""
-        map_file = settings.streams.map_file
+        model, map_file = load_model(settings.streams.model), settings.streams.map_file
         return cls(
-            settings, load_model(settings.streams.model), load_map(map_file) if map_file else None
+            settings, model, load_map(map_file) if map_file else None, keep_history=keep_history
         )
 
     @property
@@ -151,7 +157,9 @@ class Pipeline:
         self._restart()
 
     def _restart(self) -> None:
-        self.filter = Filter(self._model, self._settings.filter, self._prior_map)
+        self.filter = Filter(
+            self._model, self._settings.filter, self._prior_map, keep_history=self._keep_history
+        )
         self.track += 1
         self._stepper: Stepper | None = None
         """There is one from the first odometry on."""

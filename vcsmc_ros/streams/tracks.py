@@ -1,19 +1,22 @@
 """Filtering a whole recording, and keeping what was estimated."""
 
 from array import array
-from collections.abc import Iterable
-from dataclasses import dataclass
-from math import sqrt
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
+from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.history import History
+from vcsmc_ros.smoothing.smoother import SmoothingError, smooth
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Estimate, Pipeline
 
-_COLUMNS = 11
+_COLUMNS = 18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,14 +26,20 @@ class Track:
     stamps: Floats
     poses: Floats
     """(m, 3): the online estimates."""
-    stddevs: Floats
-    """(m, 2): of the position and of the heading."""
+    covariances: Floats
+    """(m, 3, 3)."""
     effective_sample_sizes: Floats
     odometry: Floats
     """(m, 3): cleaned, but not calibrated."""
     landmarks: LandmarkMap
     unsettled: list[UnsettledLandmark]
     log_evidence: float
+    lag: float
+    """A stamp less this is a time on the odometry's clock."""
+    history: History | None
+    """If the filter kept it."""
+    smoothed: Floats | None = None
+    """(m, 3): the estimates in hindsight. With these, `landmarks` are the smoother's too."""
 
 
 def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
@@ -40,9 +49,8 @@ def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
 
     def note(estimates: Iterable[Estimate]) -> None:
         for stamp, pose, covariance, sample_size, odometry, late in estimates:
-            xx, yy, yaw = covariance.diagonal().tolist()
-            rows.extend((stamp, *pose.tolist(), sqrt(abs(xx + yy)), sqrt(abs(yaw)), late))
-            rows.extend((sample_size, *odometry[1:]))
+            rows.extend((stamp, *pose.tolist(), late, sample_size, *odometry[1:]))
+            rows.frombytes(covariance.tobytes())
 
     def close(finished: Filter) -> None:
         if rows:
@@ -57,17 +65,40 @@ def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
     return tracks
 
 
+def with_hindsight(
+    track: Track, counters: Counters, progress: Callable[[float], None] = lambda fraction: None
+) -> Track:
+    """Smooth a track that has a history. If that fails, say so, and return it as it is."""
+    if track.history is None:
+        return track
+    try:
+        result = smooth(track.history, progress)
+    except SmoothingError as error:
+        explanation = f"The smoother failed: {error}. The path and the map are the filter's."
+        counters.notice("smoothing_failed", explanation)
+        return track
+    x, y, yaw = result.poses.T
+    poses = np.column_stack(
+        [np.interp(track.stamps - track.lag, result.times, v) for v in (x, y, np.unwrap(yaw))]
+    )
+    poses[:, 2] = wrap(poses[:, 2])
+    unsettled = [one for one in track.unsettled if one.id < 0 or one.id not in result.landmarks.ids]
+    return replace(track, smoothed=poses, landmarks=result.landmarks, unsettled=unsettled)
+
+
 def _track(rows: Floats, finished: Filter) -> Track:
     """Of several estimates for one stamp, the last that was not late stands."""
-    rows = rows[np.lexsort((-rows[:, 6], rows[:, 0]))]
+    rows = rows[np.lexsort((-rows[:, 4], rows[:, 0]))]
     rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
     return Track(
         stamps=rows[:, 0],
         poses=rows[:, 1:4],
-        stddevs=rows[:, 4:6],
-        effective_sample_sizes=rows[:, 7],
-        odometry=rows[:, 8:],
+        covariances=rows[:, 9:].reshape(-1, 3, 3),
+        effective_sample_sizes=rows[:, 5],
+        odometry=rows[:, 6:9],
         landmarks=finished.landmarks(),
         unsettled=finished.unsettled_landmarks(),
         log_evidence=finished.log_evidence,
+        lag=finished.model.reference_lag,
+        history=finished.history() if finished.has_history else None,
     )

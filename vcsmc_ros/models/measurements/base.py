@@ -31,6 +31,7 @@ MODE = record(
 MEASUREMENT = record(
     kind=int,  # its model's place in `sensor.KINDS`
     feature=int,
+    level=(float, 2),  # factors on the variances, which are set before it is read
     measured=(np.uint8, 2),  # which rows it has
     value=(float, 2),
     variance=(float, 2),
@@ -66,6 +67,8 @@ class MeasurementModel:
     """Those of the sensor's terms that a fit can learn from it."""
     prior_stddevs: dict[str, float] = field(default_factory=dict)
     """Where sensors that give only this kind differ from the others."""
+    least_size: float = 0.0
+    """The size of world below which its noise shrinks no further."""
     read: Callable[[Record, Record, Record], None]
     """(sensor model, sighting, MEASUREMENT)."""
     linearise: Callable[[Record, Record, float, float, float, Record], None]

@@ -20,8 +20,8 @@ class RangeTerms:
     """How ranges err."""
 
     range_scale: float = offset(1.0, "", "Measured range per true range", 0.05, 0.9)
-    range_offset: float = offset(0.0, "m", "Constant added to measured ranges", 0.02, 5.0)
-    range_noise: float = level(0.04, "m", "Range noise at zero range")
+    range_offset: float = offset(0.0, "m", "Constant added to measured ranges", 0.02, 5.0, size=1)
+    range_noise: float = level(0.04, "m", "Range noise at zero range", size=1)
     range_noise_growth: float = level(0.02, "m/m", "Range noise, by range")
 
 
@@ -57,8 +57,8 @@ def read_polar(sensor: Record, sighting: Record, m: Record) -> None:
     )
     m.stretch /= tilt if has_range else 1.0
     modelled = sensor.range_noise**2 + (sensor.range_noise_growth * m.value[0]) ** 2
-    m.variance[0] = variance_of(sighting[RANGE_STDDEV], modelled)
-    m.variance[1] = variance_of(sighting[BEARING_STDDEV], sensor.bearing_noise**2)
+    m.variance[0] = m.level[0] * variance_of(sighting[RANGE_STDDEV], modelled)
+    m.variance[1] = m.level[1] * variance_of(sighting[BEARING_STDDEV], sensor.bearing_noise**2)
     m.outlier_rate, m.span, m.mode_count = sensor.outlier_rate, 0.0, 0
 
 

@@ -15,9 +15,9 @@ from vcsmc_ros.models.terms import rate, terms_of
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record
 
-_DETOURS = (8.0, 32.0)
-"""By how many standard deviations a blocked range reads long: through an obstacle, and by a
-reflection. Each has a spread of 0.4 of that, so that almost none reads short."""
+_THROUGH, _AROUND = 8.0, 0.3
+"""A blocked range reads long: through an obstacle by so many standard deviations, or by a
+reflection by this share of itself. Each has a spread of 0.4 of that, so that few read short."""
 _DETOUR_SPREAD = 0.4
 
 
@@ -32,9 +32,10 @@ class BlockingTerms:
 def _read(sensor: Record, sighting: Record, m: Record) -> None:
     polar.read_polar(sensor, sighting, m)
     add_tailed_mode(m, 1.0 - sensor.blocked_rate, 0.0, sensor.tail_rate)
-    for detour in _DETOURS:
-        shift, inflation = detour * math.sqrt(m.variance[0]), (_DETOUR_SPREAD * detour) ** 2
-        add_mode(m, sensor.blocked_rate / len(_DETOURS), shift, inflation)
+    through = _THROUGH * math.sqrt(m.variance[0])
+    for detour in (through, max(_AROUND * m.value[0], 2.0 * through)):
+        inflation = (_DETOUR_SPREAD * detour) ** 2 / m.variance[0]
+        add_mode(m, 0.5 * sensor.blocked_rate, detour, inflation)
 
 
 @compiled
@@ -64,6 +65,7 @@ MODEL = MeasurementModel(
     lacks=(BEARING,),
     terms=tuple(terms_of(polar.RangeTerms, BlockingTerms)),
     prior_stddevs={"range_offset": 0.5},  # a delay in an antenna and its cable
+    least_size=1.0,
     read=_read,
     linearise=_linearise,
     locate=_locate,

@@ -34,7 +34,7 @@ class OrientationTerms:
 def _read(sensor: Record, sighting: Record, m: Record) -> None:
     m.measured[0], m.measured[1] = True, False
     m.value[0], m.value[1] = sighting[DIRECTION], 0.0
-    m.variance[0], m.variance[1] = variance_of(0.0, sensor.orientation_noise**2), 0.0
+    m.variance[0], m.variance[1] = m.level[0] * variance_of(0.0, sensor.orientation_noise**2), 0.0
     m.outlier_rate, m.span = sensor.orientation_outlier_rate, math.tau
     m.stretch, m.obliquity, m.mode_count = 1.0, 0.0, 0
     flip = wrap(2.0 * (sighting[DIRECTION] - sighting[BEARING]))

@@ -54,10 +54,12 @@ def finish_innovation(m: Record, innovation: Record) -> None:
 
 
 @compiled
-def innovation_covariance(innovation: Record, inflation: float) -> tuple[float, float, float]:
-    """Return S as xx, xy, yy, with the sensor's variance multiplied by `inflation`."""
+def innovation_covariance(
+    innovation: Record, first: float, second: float
+) -> tuple[float, float, float]:
+    """Return S as xx, xy, yy, with these factors on the sensor's variances."""
     spread, noise = innovation.spread, innovation.noise
-    return spread[0] + inflation * noise[0], spread[1], spread[2] + inflation * noise[1]
+    return spread[0] + first * noise[0], spread[1], spread[2] + second * noise[1]
 
 
 @compiled
@@ -66,7 +68,7 @@ def weigh_modes(m: Record, innovation: Record) -> float:
     error, total = innovation.linear.error, 0.0
     for k in range(m.mode_count):
         mode = m.modes[k]
-        xx, xy, yy = innovation_covariance(innovation, mode.inflation)
+        xx, xy, yy = innovation_covariance(innovation, mode.inflation, mode.inflation)
         density = normal_density(mode_error(m, mode, error[0]), error[1], xx, xy, yy)
         innovation.densities[k] = mode.weight * density
         total += innovation.densities[k]

@@ -12,6 +12,7 @@ from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.numerics.algebra import inverse_2x2
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record, local, record
+from vcsmc_ros.slam.adaptation.sensor import COMPARISON
 from vcsmc_ros.slam.association.candidates import (
     CANDIDATES,
     find_candidates,
@@ -36,6 +37,7 @@ from vcsmc_ros.slam.scan import update_viewpoint
 OUTCOME = record(
     slot=int,  # of the landmark that the observation was taken for, or NONE
     error=(float, 2),  # its innovation, or NaN
+    comparison=COMPARISON,
 )
 
 _ODDS = record(
@@ -63,17 +65,22 @@ def observe(
     m, odds, innovation = seen.measurement, local(_ODDS), local(INNOVATION)
     find_candidates(p, scan, seen, odds.candidates)
     nodes, total = odds.candidates.count, seen.outlier_density
+    comparison, likeliest = outcome.comparison, -1.0
     for k in range(nodes):
         node = odds.candidates.nodes[k]
         innovate(p, scan.terms, m, node, innovation)
         odds.weights[k] = match_weight(seen, p.nodes[node]) * weigh_modes(m, innovation)
         total += odds.weights[k]
+        if odds.weights[k] > likeliest:
+            likeliest = odds.weights[k]
+            _note_comparison(p.nodes[node], scan, seen, innovation, comparison)
     for k in range(p.mixture_count):
         odds.weights[nodes + k] = 0.0
         if is_candidate(scan, seen, p.mixtures[k]):
             prior = match_weight(seen, p.mixtures[k])
             odds.weights[nodes + k] = prior * mixture_likelihood(p, m, k)
             total += odds.weights[nodes + k]
+    comparison.found, comparison.others = nodes > 0, max(total - likeliest, seen.outlier_density)
     count, power = nodes + p.mixture_count, exponent if seen.label == UNLABELLED else 1.0
     chosen, weight, uniform = _draw(
         odds.weights, count, seen.outlier_density, total, power, uniform
@@ -112,6 +119,20 @@ def observe(
 
 
 @compiled
+def _note_comparison(
+    track: Record, scan: Record, seen: Record, innovation: Record, comparison: Record
+) -> None:
+    comparison.prior = match_weight(seen, track)
+    comparison.travel, comparison.spread[1] = scan.travel - track.travel, innovation.spread[1]
+    for row in range(2):
+        comparison.error[row], comparison.noise[row] = (
+            innovation.linear.error[row],
+            innovation.noise[row],
+        )
+        comparison.spread[2 * row] = innovation.spread[2 * row]
+
+
+@compiled
 def _draw(
     odds: Record, count: int, outlier: float, total: float, exponent: float, uniform: float
 ) -> tuple[int, float, float]:
@@ -146,12 +167,18 @@ def _draw_mode(m: Record, innovation: Record, uniform: float) -> int:
 @compiled
 def _absorb(p: Record, scan: Record, m: Record, innovation: Record, scale: float) -> None:
     """Correct the Gaussian by the moments of the modes. Each has `scale` times its density."""
-    inflation, error = repeat_inflation(p.nodes[innovation.node], scan), innovation.linear.error
+    track, error = p.nodes[innovation.node], innovation.linear.error
+    repeats = (
+        repeat_inflation(track, scan, innovation.spread[0], innovation.noise[0]),
+        repeat_inflation(track, scan, innovation.spread[2], innovation.noise[1]),
+    )
     pull_a = pull_b = xx = xy = yy = 0.0
     for k in range(m.mode_count):
         weight, mode = scale * innovation.densities[k], m.modes[k]
         if weight > 0.0:
-            aa, ab, bb = innovation_covariance(innovation, inflation * mode.inflation)
+            aa, ab, bb = innovation_covariance(
+                innovation, repeats[0] * mode.inflation, repeats[1] * mode.inflation
+            )
             aa, ab, bb, _ = inverse_2x2(aa, ab, bb)
             first = mode_error(m, mode, error[0])
             a, b = aa * first + ab * error[1], ab * first + bb * error[1]

@@ -32,6 +32,7 @@ polar grid to follow."""
 
 COVERAGE = record(
     detection_rate=float,  # the model's
+    size=float,  # of the world
     range_count=float,
     mean_range=float,
     bearing_count=float,
@@ -50,7 +51,7 @@ def note_position(coverage: Record, m: Record) -> None:
     c, distance, bearing = coverage, m.value[0], m.value[1]
     if m.measured[0]:
         c.range_count = min(c.range_count + 1.0, _MEMORY)
-        tame = min(distance, 5.0 * c.mean_range + 1.0 if c.range_count > 1.0 else 100.0)
+        tame = min(distance, 5.0 * c.mean_range + c.size if c.range_count > 1.0 else 100.0 * c.size)
         c.mean_range += (tame - c.mean_range) / c.range_count
     if m.measured[1]:
         c.bearing_count = min(c.bearing_count + 1.0, _MEMORY)
@@ -58,14 +59,14 @@ def note_position(coverage: Record, m: Record) -> None:
         deviation = abs(bearing - c.mean_bearing)
         c.bearing_deviation += (deviation - c.bearing_deviation) / c.bearing_count
     if m.measured[0] and m.measured[1]:
-        ring, sector = _cell_of(distance, bearing)
+        ring, sector = _cell_of(distance / coverage.size, bearing)
         c.hits[ring, sector] = max(c.hits[ring, sector], 1e-9)
 
 
 @compiled
 def note_chance(coverage: Record, distance: float, bearing: float, seen: bool, odds: float) -> None:
     """Count a landmark that was sighted, or that was missed and had these odds of being there."""
-    ring, sector = _cell_of(distance, bearing)
+    ring, sector = _cell_of(distance / coverage.size, bearing)
     coverage.hits[ring, sector] += seen
     coverage.chances[ring, sector] += 1.0 if seen else odds
 
@@ -85,7 +86,11 @@ def note_view(coverage: Record, view: Record) -> None:
 @compiled
 def reach(coverage: Record) -> float:
     """Return about how far the sensor sees, in metres."""
-    return max(2.0 * coverage.mean_range, 1.0) if coverage.range_count > 0.0 else 10.0
+    return float(
+        max(2.0 * coverage.mean_range, coverage.size)
+        if coverage.range_count > 0.0
+        else 10.0 * coverage.size
+    )
 
 
 @compiled
@@ -108,7 +113,7 @@ def _cell_of(distance: float, bearing: float) -> tuple[int, int]:
 @compiled
 def detection_chance(coverage: Record, distance: float, bearing: float) -> float:
     """Return the chance that a landmark there is sighted: zero until something has been."""
-    ring, sector = _cell_of(distance, bearing)
+    ring, sector = _cell_of(distance / coverage.size, bearing)
     hits = coverage.hits[ring, sector]
     if hits == 0.0:
         return 0.0

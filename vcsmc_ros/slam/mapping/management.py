@@ -76,7 +76,7 @@ def _review(p: Record, scan: Record, coverage: Record, node: int) -> float:
             chance *= _THROUGH_SHADOW
         missed = 1.0 - track.presence * chance
         track.presence *= (1.0 - chance) / missed
-        if track.hits < SURVEYED and (scan.standing == 0 or track.hits < MATURE):
+        if track.hits < SURVEYED and (scan.moved or track.hits < MATURE):
             track.support -= _MISS_COST * chance
     resting = min(track.hits / MATURE, 1.0) * (0.5 if track.support > 0.0 else 0.15)
     track.presence += 2.0 * _HIDING_RATE * (resting - track.presence)

@@ -114,7 +114,7 @@ def update_mixture(p: Record, scan: Record, seen: Record, store: Store, k: int) 
     """Condition a mixture on an observation, and move it into the Gaussian if it has settled."""
     m, track, parts = seen.measurement, p.mixtures[k], p.components[k]
     innovation, whole, total = local(INNOVATION), local(LOCATION), 1e-300
-    inflation = repeat_inflation(track, scan)
+    inflation = repeat_inflation(track, scan, 0.0, 1.0)
     record_hit(track, scan, seen)
     for i in range(HYPOTHESES):
         part = parts[i]
@@ -146,7 +146,7 @@ def _unshifted_share(m: Record, innovation: Record) -> float:
 
 @compiled
 def _correct(place: Record, innovation: Record, inflation: float, share: float) -> None:
-    xx, xy, yy = innovation_covariance(innovation, inflation)
+    xx, xy, yy = innovation_covariance(innovation, inflation, inflation)
     xx, xy, yy, _ = inverse_2x2(xx, xy, yy)
     xx, xy, yy, error = share * xx, share * xy, share * yy, innovation.linear.error
     ax, ay = _cross(place, innovation.linear.jacobian[0])

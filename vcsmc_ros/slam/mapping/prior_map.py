@@ -58,7 +58,7 @@ def enter_features(features: Records, store: Store) -> None:
     dormant["track"] = features["track"]
     track = dormant["track"]
     track["slot"], track["hits"], track["support"] = np.arange(count), SURVEYED, MAX_SUPPORT
-    track["presence"], track["place"] = 0.5, NONE
+    track["presence"] = 0.5
     slots["label"], slots["feature"], slots["stored"] = track["label"], track["feature"], True
     slots["serial"] = dormant["version"] = np.arange(1, count + 1)
     slots["x"], slots["y"] = place["x"], place["y"]

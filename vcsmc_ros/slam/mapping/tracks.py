@@ -1,6 +1,7 @@
 """The history that a particle keeps of each landmark."""
 
 from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.models.persistence import correlation, extend, inflation
 from vcsmc_ros.models.sightings import ANY_CLASS, UNLABELLED
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record
@@ -19,26 +20,29 @@ def start_track(track: Record, scan: Record, slot: int, feature: int) -> None:
     """Record a new node, which has neither id, class nor height."""
     track.slot, track.feature, track.partner = slot, feature, NONE
     track.label, track.category, track.height = UNLABELLED, ANY_CLASS, 0.0
-    track.hits, track.last_seen, track.place, track.repeats = 1, scan.step, scan.place, 0
+    track.hits, track.last_seen, track.travel = 1, scan.step, scan.travel
+    track.series.explained = track.series.leak = 0.0
+    extend(track.series, 0.0)
     track.covisible, track.support = 0, 1.0
     track.presence, track.rejections = _FIRST_PRESENCE, 0.0
 
 
 @compiled
-def repeat_inflation(track: Record, scan: Record) -> float:
-    """Return the factor by which the variance of the next sighting is to grow.
+def repeat_inflation(track: Record, scan: Record, spread: float, variance: float) -> float:
+    """Return the factor on a measurement's variance, for the error that it repeats.
 
-    The errors of a standing sensor repeat. The k-th sighting from one place counts for 1 / k²,
-    so that all of them together count for less than two.
+    Holding a sighting back only helps while the prediction, of variance `spread`, is the better
+    of the two. With poor odometry it is not, and the change since the last sighting is news.
     """
-    return float(2 + track.repeats) ** 2 if track.place == scan.place else 1.0
+    repeats = inflation(track.series, correlation(scan.travel - track.travel)) - 1.0
+    return float(1.0 + repeats / (1.0 + spread / (variance + 1e-300)))
 
 
 @compiled
 def record_hit(track: Record, scan: Record, seen: Record) -> None:
     """Record a further sighting."""
-    track.repeats = track.repeats + 1 if track.place == scan.place else 0
-    track.hits, track.last_seen, track.place = track.hits + 1, scan.step, scan.place
+    extend(track.series, correlation(scan.travel - track.travel))
+    track.hits, track.last_seen, track.travel = track.hits + 1, scan.step, scan.travel
     track.support = min(max(track.support, 0.0) + 1.0, MAX_SUPPORT)
     track.presence, track.rejections = 1.0, max(track.rejections - 1.0, 0.0)
     if track.category == ANY_CLASS and track.hits < SURVEYED:

@@ -7,17 +7,21 @@ of the two points of an anchor; see `mapping.dormant`.
 
 from vcsmc_ros.models.measurements.base import HYPOTHESES, LOCATION
 from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS
+from vcsmc_ros.models.persistence import SERIES
 from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.models.viewpoint import DELAY, VIEWPOINT
 from vcsmc_ros.numerics.records import record
 
 MOTION_TERMS = DELAY + 1
 """The row of the motion model's first correction."""
-FIRST_SENSOR = MOTION_TERMS + len(ONLINE_MOTION_TERMS)
+DRIFT = MOTION_TERMS + len(ONLINE_MOTION_TERMS)
+"""Two rows sum the recent motion noise, along the path and in the heading."""
+FIRST_SENSOR = DRIFT + 2
 SENSOR_ROWS = len(ONLINE_SENSOR_TERMS)
 LAG = ONLINE_SENSOR_TERMS.index("lag")
 """Counted from a sensor's first row."""
 
+GRADES = 3
 MAX_SENSORS = 8
 MAX_HEAD = FIRST_SENSOR + MAX_SENSORS * SENSOR_ROWS
 MAX_NODES = 61
@@ -37,8 +41,8 @@ TRACK = record(
     partner=int,  # of an anchor's point: the other point's slot
     hits=int,
     last_seen=int,  # step
-    place=int,  # the odometer's `place` at its last sighting
-    repeats=int,  # sightings from that place, after the first
+    travel=float,  # the odometer's, at its last sighting
+    series=SERIES,  # of its sightings' errors
     covisible=int,  # a bit for each slot, modulo 62, that was seen in the same scan
     support=float,  # rises with hits and falls with misses
     presence=float,  # chance that it is there and not hidden
@@ -46,12 +50,21 @@ TRACK = record(
 )
 """The history of a node."""
 
+STRETCH = record(
+    variance=float,  # of the noise, before any sighting
+    integrated=float,  # the part of that which was not sampled, and which the row holds
+    drawn=float,  # the sum of the samples
+)
+"""What goes with each of the rows at `DRIFT`."""
+
 COMPONENT = record(weight=float, place=LOCATION)
 
 _FIELDS = {
     "cov": (float, MAX_SIZE, MAX_SIZE),
     "mean": (float, MAX_SIZE),
     "head": int,  # rows before the first node
+    "grade": int,  # of the odometry; see `adaptation.odometry`
+    "stretch": (STRETCH, 2),
     "node_count": int,
     "nodes": (TRACK, MAX_NODES),
     "mixture_count": int,

@@ -7,7 +7,7 @@ from vcsmc_ros.numerics.algebra import add_scaled
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, local, record
 from vcsmc_ros.slam.particles.gaussian import row_of
-from vcsmc_ros.slam.particles.particle import MOTION_TERMS
+from vcsmc_ros.slam.particles.particle import DRIFT, MOTION_TERMS
 
 _CALIBRATION_MEMORY = 3600.0
 """Seconds of driving in which a calibration term could drift by its whole uncertainty."""
@@ -49,6 +49,16 @@ def predict(p: Record, d: Record, share: float, uncertainty: Record) -> None:
     cov[Y, YAW] += share * (sin * q[0, 2] + cos * q[1, 2])
     cov[YAW, YAW] += share * q[2, 2]
     cov[Y, X], cov[YAW, X], cov[YAW, Y] = cov[X, Y], cov[X, YAW], cov[Y, YAW]
+    for k in range(2):
+        row, column = DRIFT + k, YAW * k
+        cov[X, row] += share * (cos * q[0, column] - sin * q[1, column])
+        cov[Y, row] += share * (sin * q[0, column] + cos * q[1, column])
+        cov[YAW, row] += share * q[YAW, column]
+        cov[row, X], cov[row, Y], cov[row, YAW] = cov[X, row], cov[Y, row], cov[YAW, row]
+        p.stretch[k].variance += q[column, column]
+        p.stretch[k].integrated += share * q[column, column]
+        cov[row, DRIFT] += share * q[column, X]
+        cov[row, DRIFT + 1] += share * q[column, YAW]
     drift = min(max(d.duration, 0.0) / _CALIBRATION_MEMORY, 1.0)
     for j in range(MOTION_TERMS, p.head):
         cov[j, j] += drift * max(uncertainty[j] ** 2 - cov[j, j], 0.0)
@@ -87,10 +97,12 @@ def renew_delay(p: Record, lag_row: int, noise: float) -> None:
 
 
 @compiled
-def displace(p: Record, loading: Record, noise: Record) -> None:
+def displace(p: Record, root: Record, loading: Record, noise: Record) -> None:
     """Shift the pose by `loading` times `noise`. Like any motion, it swings with the heading."""
     size, cov = row_of(p, p.node_count), p.cov
     for axis in range(3):
+        p.stretch[0].drawn += root[X, axis] * noise[axis]
+        p.stretch[1].drawn += root[YAW, axis] * noise[axis]
         by = loading[axis]
         shift = by[0] * noise[0] + by[1] * noise[1] + by[2] * noise[2]
         p.mean[axis] += shift

@@ -1,7 +1,7 @@
 """Systematic resampling, in place: a particle that survives is not moved.
 
 Particles are drawn by a root of their weights, and keep the rest. So a hypothesis that is unlikely
-now lives long enough to be proved right.
+now lives long enough to be proved right. The grades of odometry are strata.
 """
 
 import math
@@ -9,14 +9,19 @@ import math
 from vcsmc_ros.models.measurements.base import HYPOTHESES
 from vcsmc_ros.numerics.algebra import set_scaled
 from vcsmc_ros.numerics.compilation import compiled, entry_point
-from vcsmc_ros.numerics.records import Record, Records
+from vcsmc_ros.numerics.records import Record, Records, local, record
 from vcsmc_ros.slam.mapping.store import Store, copy_dormant
 from vcsmc_ros.slam.particles import draws
 from vcsmc_ros.slam.particles.gaussian import first_column, row_of
+from vcsmc_ros.slam.particles.particle import GRADES
 from vcsmc_ros.slam.particles.population import heaviest_of
 
 _POWER, _POWER_WITHOUT_IDS = 0.5, 0.35
 """A wrong association may not show for hundreds of steps."""
+_PATIENCE = 40.0
+"""A grade of odometry that is this far behind in log weight has a quarter of the leader's
+particles, or half without ids."""
+_GRADES = record(peak=(float, GRADES), roots=(float, GRADES))
 
 
 @compiled
@@ -29,8 +34,29 @@ def resample(
     """
     power = _POWER_WITHOUT_IDS if population.ambiguous else _POWER
     count, total, squares, sound = population.count, 0.0, 0.0, True
+    grades, best = local(_GRADES), particles[population.best].log_weight
+    for g in range(GRADES):
+        grades.peak[g], grades.roots[g] = -math.inf, 0.0
     for i in range(count):
-        priority = math.exp(power * particles[i].log_weight)
+        grades.peak[particles[i].grade] = max(
+            grades.peak[particles[i].grade], particles[i].log_weight
+        )
+    for i in range(count):
+        p = particles[i]
+        p.priority = (
+            math.exp(power * (p.log_weight - grades.peak[p.grade]))
+            if p.log_weight > -math.inf
+            else 0.0
+        )
+        grades.roots[p.grade] += p.priority
+    for i in range(count):
+        g = particles[i].grade
+        priority = particles[i].priority
+        if priority > 0.0:
+            priority *= 1.0 / (
+                grades.roots[g]
+                * (1.0 + (best - grades.peak[g]) / _PATIENCE) ** (2 - population.ambiguous)
+            )
         particles[i].priority, total, squares = priority, total + priority, squares + priority**2
         sound &= particles[i].log_weight > -math.inf
     even = total * total >= population.resample_threshold * count * squares
@@ -38,8 +64,8 @@ def resample(
         return
     for i in range(count):
         particles[i].priority /= total
-        particles[i].log_weight *= 1.0 - power
-        particles[i].log_weight += math.log(total / wanted)
+        if particles[i].priority > 0.0:
+            particles[i].log_weight -= math.log(particles[i].priority * wanted)
     choose_ancestors(particles, count, wanted, uniform)
     for i in range(wanted):
         source = particles[i].ancestor
@@ -66,11 +92,14 @@ def choose_ancestors(particles: Records, count: int, wanted: int, uniform: float
     """Draw `wanted` ancestors from the first `count` particles, whose priorities sum to one."""
     placed, cumulative, heaviest = 0, 0.0, 0
     for i in range(count):
-        cumulative += particles[i].priority
-        reached = min(max(math.ceil(cumulative * wanted - uniform), 0), wanted)
-        particles[i].offspring, placed = reached - placed, reached
         if particles[i].priority > particles[heaviest].priority:
             heaviest = i
+    for grade in range(GRADES):  # so that each grade gets its share, to within one
+        for i in range(count):
+            if particles[i].grade == grade:
+                cumulative += particles[i].priority
+                reached = min(max(math.ceil(cumulative * wanted - uniform), 0), wanted)
+                particles[i].offspring, placed = reached - placed, reached
     particles[heaviest].offspring += wanted - placed  # if they sum to just under one
     donor = 0
     for i in range(wanted):
@@ -95,5 +124,10 @@ def _copy(source: Record, target: Record) -> None:
         target.mixtures[k] = source.mixtures[k]
         for i in range(HYPOTHESES):
             target.components[k, i] = source.components[k, i]
+    target.grade, target.stretch[0], target.stretch[1] = (
+        source.grade,
+        source.stretch[0],
+        source.stretch[1],
+    )
     target.rejections, target.last_rejected = source.rejections, source.last_rejected
     target.last_accepted, target.log_weight = source.last_accepted, source.log_weight

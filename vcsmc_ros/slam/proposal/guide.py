@@ -15,6 +15,7 @@ from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record, local, record
 from vcsmc_ros.slam.association.candidates import CANDIDATES, find_candidates, match_weight
 from vcsmc_ros.slam.association.innovation import INNOVATION, innovate, innovation_covariance
+from vcsmc_ros.slam.mapping.tracks import repeat_inflation
 from vcsmc_ros.slam.particles.gaussian import prediction_covariance
 
 GUIDING = 4
@@ -48,9 +49,9 @@ _WHITENED = record(root=(float, _ROWS, _ROWS), columns=(float, 4, _ROWS), source
 
 
 @compiled
-def load_noise(p: Record, odometer: Record, loading: Record) -> None:
+def load_noise(p: Record, motion: Record, loading: Record) -> None:
     """Set the matrix that turns whitened motion noise into a shift of this particle's pose."""
-    root, before = odometer.sampled_root, p.mean[YAW] - odometer.displacement.delta[YAW]
+    root, before = motion.sampled_root, p.mean[YAW] - motion.displacement.delta[YAW]
     cos, sin = math.cos(before), math.sin(before)
     for j in range(3):
         loading[X, j] = cos * root[0, j] - sin * root[1, j]
@@ -66,7 +67,7 @@ def _response(h: Record, loading: Record, axis: int) -> float:
 
 @compiled
 def _predictive_density(innovation: Record, loading: Record, variance: float) -> float:
-    xx, xy, yy = innovation_covariance(innovation, 1.0)
+    xx, xy, yy = innovation_covariance(innovation, 1.0, 1.0)
     h, error = innovation.linear.jacobian, innovation.linear.error
     for axis in range(3):
         a, b = _response(h[0], loading, axis), _response(h[1], loading, axis)
@@ -111,6 +112,11 @@ def assess(p: Record, scan: Record, loading: Record, situation: Record) -> None:
             situation.mode_count[k] = seen.measurement.mode_count
             for mode in range(seen.measurement.mode_count):
                 situation.modes[k, mode] = seen.measurement.modes[mode]
+            for row in range(2):
+                spread, noise = innovation.spread[2 * row], innovation.noise[row]
+                innovation.noise[row] *= repeat_inflation(
+                    p.nodes[innovation.node], scan, spread, noise
+                )
             _add_rows(p, scan.terms, loading, k, situation)
             situation.count += 1
 

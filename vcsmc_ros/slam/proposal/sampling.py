@@ -60,7 +60,7 @@ def propose(
         if proposal.kind == LEARNED:
             describe(p, sampled_root, proposal.slip_rate, situation)
         log_weight = draw_near_guide(proposal, situation, branch, draw)
-    displace(p, loading, draw.noise)
+    displace(p, sampled_root, loading, draw.noise)
     return log_weight
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
+from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.relocalisation.scoring import CLUE
@@ -50,6 +51,10 @@ class Recovery:
         """Whether the pose is unknown, or contradicted by the sightings."""
         return self.searching or bool(self._state.estimate["rejections"] >= _LOST_AT)
 
+    @property
+    def _size(self) -> float:
+        return self._state.calibration.model.size or 1.0
+
     def start(self) -> None:
         """Forget the pose."""
         self.stop()
@@ -83,7 +88,7 @@ class Recovery:
 
     def _collect(self, features: Records) -> bool:
         """Keep the last scan's measurements of what may be in the map; tell if there were any."""
-        moved = self._state.odometer["displacement"]
+        moved = self._state.odometer["motions"][self._state.calibration.grade]["displacement"]
         self._reckoned = compose(self._reckoned, moved["delta"])
         self._drift = self._drift + np.array([np.trace(moved["cov"][:2, :2]), moved["cov"][2, 2]])
         fresh = _usable(self._last_clues(), features)
@@ -110,7 +115,7 @@ class Recovery:
         clues["viewpoint"]["height"], spreads = scan["mount"][3], {}
         for row, name in enumerate(ONLINE_SENSOR_TERMS[:-1], start=scan["terms"]):
             clues["viewpoint"][name] = scan["model"][name] + state.estimate["corrections"][row]
-            spreads[name] = state.calibration["uncertainty"][row]
+            spreads[name] = state.calibration.grades["uncertainty"][0][row]
         m = clues["measurement"]
         unsure = np.minimum(spreads["range_scale"] + spreads["range_depth"] * m["obliquity"], 0.1)
         m["variance"] *= _WIDENING**2
@@ -121,8 +126,10 @@ class Recovery:
     def _relative_clues(self, features: Records) -> Records:
         """Return the clues from the base as it is now, widened by the motion since."""
         clues, (position, heading) = self._clues.copy(), (self._drift - self._drifts).T
-        m = clues["measurement"]
-        distance = np.maximum(np.where(m["measured"][:, 0], m["value"][:, 0], 3.0), 0.3)
+        m, typical = clues["measurement"], REFERENCE_RANGE * self._size
+        distance = np.maximum(
+            np.where(m["measured"][:, 0], m["value"][:, 0], typical), 0.1 * typical
+        )
         m["variance"][:, 0] += np.where(m["feature"] == POSITION, position, heading)
         m["variance"][:, 1] += heading + position / distance**2
         clues["mount"][:, :3] = between(self._reckoned, clues["mount"][:, :3])
@@ -133,7 +140,7 @@ class Recovery:
         labels = clues["label"][clues["measurement"]["feature"] == POSITION]
         rng = np.random.default_rng([state.options["seed"], state.odometer["step"]])
         count = len(state.particles)
-        found = search(clues, features, state.poses[:_MOST_GUESSES], count + 1, rng)
+        found = search(clues, features, state.poses[:_MOST_GUESSES], count + 1, self._size, rng)
         if not self.searching:
             # One landmark alone may have been moved, or misread.
             several = len(set(labels)) > 1 or labels[0] < 0 or self._searches > 8
@@ -150,8 +157,8 @@ class Recovery:
         return True
 
     def _place(self, found: Hypotheses, plausible: int, features: Records) -> None:
-        chosen = np.arange(len(self._state.particles)) % plausible
-        log_weights = found.scores[chosen] / _CORRELATION - np.log(np.bincount(chosen)[chosen])
+        chosen = slice(min(plausible, len(self._state.particles)))
+        log_weights = found.scores[chosen] / _CORRELATION
         covariances = found.covariances[chosen] * 2.0
         if not self._state.ledger["frozen"]:  # the pose is no better known than the map about it
             places = features["place"][features["track"]["feature"] == POSITION]

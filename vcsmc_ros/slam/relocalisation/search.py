@@ -24,7 +24,8 @@ _REFINED = (96, 512)
 MARGIN = 7.0
 """Log likelihood by which a pose must beat another to rule it out: about two sightings."""
 _COARSE = np.array([0.2, 0.1])
-"""Standard deviations that each row of a measurement gains while candidates are on their grid."""
+"""Standard deviations that each row of a measurement gains while candidates are on their grid.
+This and the cell are for a world of size one."""
 _CELL = np.diag([0.25, 0.25, _HEADING_STEP**-2])
 """A candidate stands for its own cell of the grid, however little the clues say."""
 
@@ -40,27 +41,36 @@ class Hypotheses:
 
 
 def search(
-    clues: Records, features: Records, guesses: Floats, most: int, rng: np.random.Generator
+    clues: Records,
+    features: Records,
+    guesses: Floats,
+    most: int,
+    size: float,
+    rng: np.random.Generator,
 ) -> Hypotheses:
     """Return up to `most` poses that fit best. Each clue must have a feature that it could be of.
 
     Clues are in order of age, and one is of a position. The `guesses` are candidates too, in case
     the newest clue is clutter.
     """
-    newest = clues[clues["measurement"]["feature"] == POSITION][-1:]
+    is_position = clues["measurement"]["feature"][:, None] == POSITION
+    newest, cell = clues[is_position[:, 0]][-1:], _CELL / [size**2, size**2, 1.0]
     poses, pivots = _candidates(newest, features, rng)
     poses, pivots = np.concatenate([poses, guesses]), np.concatenate([pivots, guesses[:, :2]])
     targets, widened = _targets(clues, features, pivots), clues.copy()
     coarse = _COARSE * (1 if newest["measurement"]["measured"].all() else 3)
-    widened["measurement"]["variance"] += coarse**2
+    widened["measurement"]["variance"] += np.where(is_position, coarse * [size, 1.0], coarse) ** 2
     scores = _fits(poses, widened, targets, features)["score"]
     count = np.clip(np.count_nonzero(scores > scores.max() - MARGIN), *_REFINED)
     kept = np.argsort(-(scores + 0.1 * rng.gumbel(size=len(scores))))[:count]
     poses, targets = poses[kept], targets[kept]
     for each in (widened, widened, clues, clues):
         fits = _fits(poses, each, targets, features)
-        poses = poses + np.linalg.solve(fits["information"], fits["gradient"][..., None])[..., 0]
+        poses = (
+            poses + np.linalg.solve(fits["information"] + cell, fits["gradient"][..., None])[..., 0]
+        )
     fits = _fits(poses, clues, targets, features)
+    fits["information"] += cell
     kept = np.array(_distinct(poses, fits["information"], np.argsort(-fits["score"]), most))
     covariances = np.linalg.inv(fits["information"][kept]).astype(float)
     return Hypotheses(poses=poses[kept], covariances=covariances, scores=fits["score"][kept])
@@ -128,7 +138,6 @@ def _targets(clues: Records, features: Records, pivots: Floats) -> Ints:
 
 def _fits(poses: Floats, clues: Records, targets: Ints, features: Records) -> Records:
     fits = np.zeros(len(poses), FIT)
-    fits["information"] = _CELL
     score_poses(poses, clues, targets, features, fits)
     return fits
 

@@ -1,0 +1,101 @@
+"""The filter learns the size of the world, and how good the odometry and the sensors are."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vcsmc_ros.models.model_file import load_model, save_model
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sightings import RANGE
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import named_scenario, room, simulate
+from vcsmc_ros.slam.calibration import WHEELS
+from vcsmc_ros.slam.filter import Filter
+
+SEEDS = range(3)
+NOISELESS = ("forward_noise", "lateral_noise", "drift_noise", "turn_noise", "spin_up_noise")
+EXCELLENT = RobotModel(**dict.fromkeys(NOISELESS, 1e-4), pivot_noise=0, slip_rate=0, lag_noise=0)
+
+
+def filtered(log, prior_map=None, **settings):
+    estimator = Filter(load_model(), FilterSettings(**settings), prior_map)
+    estimator.run(batch := estimator.lay_out(log))
+    return estimator.state, batch.steps
+
+
+def loop(robot, seed, duration=90):
+    return simulate(named_scenario("loop"), robot, seed=seed, duration=duration)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_noisy_sensors_levels_are_found_row_by_row(seed):
+    robot = RobotModel(range_noise=0.2, range_noise_growth=0.1)
+    factors = filtered(loop(robot, seed).log)[0].sensors["noise"]["factors"][0, 0]
+    np.testing.assert_allclose(np.sqrt(factors), [5, 1], rtol=0.3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_poor_odometry_raises_the_noise_of_the_heading(seed):
+    calibration = filtered(loop(RobotModel(drift_noise=0.12, turn_noise=0.24), seed).log)[
+        0
+    ].calibration
+    assert 2 < calibration.learned_model().motion.drift_noise / RobotModel().drift_noise < 8
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_excellent_odometry_is_told_from_ordinary(seed):
+    def heading_noise(robot):
+        return filtered(loop(robot, seed).log)[0].calibration.learned_model().motion.drift_noise
+
+    assert heading_noise(EXCELLENT) < 0.3 * heading_noise(RobotModel())
+
+
+def test_nothing_is_learned_without_online_calibration():
+    state, _ = filtered(loop(RobotModel(range_noise=0.3), 0, 30).log, online_calibration=False)
+    assert np.all(state.sensors["noise"]["factors"][0] == 1)
+    assert np.all(state.particles["grade"] == WHEELS)
+
+
+@pytest.mark.parametrize("name", ["loop", "no-ids"])
+def test_two_large_worlds_give_the_same_estimates_in_proportion(name):
+    log, paths = simulate(named_scenario(name), duration=20).log, []
+    for factor in (16.0, 1024.0):
+        scales, sightings = np.array([1, factor, factor, 1]), log.sightings.copy()
+        sightings[:, RANGE] *= factor
+        mounts = log.sensor_poses * scales[1:]
+        scaled = replace(
+            log, odometry=log.odometry * scales, sightings=sightings, sensor_poses=mounts
+        )
+        paths.append(filtered(scaled)[1]["pose"] / scales[1:])
+    np.testing.assert_allclose(*paths, atol=0.01)
+
+
+def test_a_model_of_a_large_world_survives_its_file(tmp_path):
+    model = load_model().at_size(5000.0)
+    save_model(model, tmp_path / "large.json")
+    again = load_model(tmp_path / "large.json")
+    assert (again.size, again.robot) == (5000.0, model.robot)
+    assert model.robot.range_noise == pytest.approx(5000 * RobotModel().range_noise)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_in_a_survey_a_constant_range_offset_is_learned(seed):
+    scenario = room("range_offset", seed)
+    state, _ = filtered(simulate(scenario, seed=seed, duration=60).log, scenario.survey())
+    found = {key.name: value for key, value in state.calibration.corrections().items()}
+    assert found["range_offset"] == pytest.approx(scenario.robot.range_offset, abs=0.15)
+
+
+def test_a_standing_robot_corrects_its_pose_and_does_not_grow_sure():
+    survey, spreads = named_scenario("loop").survey(), []
+    estimator = Filter(load_model(), FilterSettings(), survey)
+    estimator.set_pose(np.array([0.3, -0.2, 0.05]), np.diag([0.25, 0.25, 0.01]))
+    near = np.argsort(np.hypot(*survey.positions.T))[:3]
+    x, y = survey.positions[near].T
+    rows = np.column_stack([survey.ids[near], np.hypot(x, y), np.arctan2(y, x), 0 * x, 0 * x])
+    for step in range(1000):
+        estimator.step(np.array([[0.01 * step, 0, 0, 0]]), rows, np.zeros(3))
+        spreads.append(np.trace(estimator.covariance[:2, :2]))
+    assert np.hypot(*estimator.pose[:2]) < 0.04
+    assert spreads[-1] > 0.25 * spreads[0]

@@ -1,0 +1,140 @@
+"""The smoother, against the simulator's truth and against dense linear algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.simulation import named_scenario, room, simulate
+from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.smoothing.factors import Factors
+from vcsmc_ros.smoothing.graph import graph_of
+from vcsmc_ros.smoothing.smoother import SmoothingError, smooth
+from vcsmc_ros.smoothing.solver import Solver
+from vcsmc_ros.smoothing.unknowns import first_guess
+
+
+def history_of(log, prior_map=None, **settings):
+    estimator = Filter(load_model(), FilterSettings(**settings), prior_map, keep_history=True)
+    estimator.run(estimator.lay_out(log))
+    return estimator.history()
+
+
+def shape_error(poses, truth):
+    """The RMSE after the best rigid motion, found with complex numbers."""
+    a, b = (p[:, :2] @ [1, 1j] - np.mean(p[:, :2] @ [1, 1j]) for p in (poses, truth))
+    return np.sqrt(np.mean(np.abs(a * np.exp(1j * np.angle(np.vdot(a, b))) - b) ** 2))
+
+
+@pytest.fixture(scope="module", params=["mixed", "tags"])
+def problem(request):
+    history = history_of(simulate(named_scenario(request.param), duration=8).log)
+    estimate = first_guess(history, graph := graph_of(history))
+    return Factors(history, graph, estimate), estimate
+
+
+def test_the_gradient_is_that_of_the_cost(problem):
+    factors, estimate = problem
+    _, gradient = factors.normal_equations(factors.linearised(estimate, 1.0))
+    for seed in range(5):
+        direction = 1e-7 * np.random.default_rng(seed).normal(size=len(gradient))
+        up, down = (
+            sum(part.cost for part in factors.linearised(estimate.moved(factors.padded(step)), 1.0))
+            for step in (direction, -direction)
+        )
+        assert (down - up) / 2 == pytest.approx(gradient @ direction, rel=0.02)
+
+
+def test_the_covariances_are_blocks_of_the_dense_inverse(problem):
+    factors, estimate = problem
+    information, _ = factors.normal_equations(factors.linearised(estimate, 1.0))
+    size = len(factors.padded(np.zeros(len(factors.free))))
+    dense = np.zeros((size, size))
+    dense[np.ix_(factors.free, factors.free)] = np.linalg.inv(information.toarray())
+    rows = estimate.poses.size + np.arange(estimate.places.size).reshape(-1, 2)
+    expected = dense[rows[:, :, None], rows[:, None]]
+    np.testing.assert_allclose(
+        Solver(factors).covariances(estimate), expected, rtol=1e-3, atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("name", ["loop", "no-ids", "range-only", "bearing-only", "mixed", "tags"])
+def test_hindsight_is_closer_to_the_truth(name):
+    errors = []
+    for seed in range(2):
+        drive = simulate(named_scenario(name), seed=seed, duration=75)
+        history = history_of(drive.log)
+        paths = (history.batch.steps["pose"], smooth(history).poses)
+        errors.append([shape_error(poses, drive.poses) for poses in paths])
+    online, smoothed = np.mean(errors, axis=0)
+    assert smoothed < online
+
+
+def test_the_maps_covariances_hold_the_truth():
+    scenario, squares = named_scenario("loop"), []
+    for seed in range(8):
+        found = smooth(
+            history_of(simulate(scenario, RobotModel(), seed=seed, duration=30).log)
+        ).landmarks
+        errors = found.positions - scenario.landmarks[found.ids]
+        squares += list(
+            np.sum(errors * np.linalg.solve(found.covariances, errors[..., None])[..., 0], 1)
+        )
+    assert np.mean(np.array(squares) < 5.99) > 0.85
+    assert np.mean(squares) > 0.5
+
+
+def test_in_a_survey_the_poses_before_the_robot_found_itself_are_mended():
+    scenario = room("anchors")
+    drive, survey = simulate(scenario, duration=30), scenario.survey()
+    history = history_of(drive.log, survey)
+    result = smooth(history)
+    assert result.landmarks is survey
+    assert np.hypot(*(history.batch.steps["pose"] - drive.poses)[0, :2]) > 1
+    assert np.hypot(*(result.poses - drive.poses)[:, :2].T).max() < 0.2
+
+
+def test_an_extended_map_keeps_the_landmarks_that_were_not_seen():
+    scenario = named_scenario("loop")
+    survey, log = scenario.survey(), simulate(scenario, duration=8).log
+    found = smooth(history_of(log, survey, extend_map=True)).landmarks
+    assert found.ids.tolist() == survey.ids.tolist()
+    np.testing.assert_allclose(found.positions, survey.positions, atol=0.03)
+
+
+def test_a_landmark_that_the_filter_mapped_twice_is_merged():
+    scenario = replace(named_scenario("no-ids"), movers=np.zeros((0, 2)))
+    history = history_of(simulate(scenario, duration=30).log)
+    known, serials, twin = history.landmarks, history.serials.copy(), history.serials.max() + 1
+    own = np.flatnonzero(serials == history.landmark_serials[0])
+    serials[own[len(own) // 2 :]] = twin
+    doubled = replace(
+        known,
+        ids=np.append(known.ids, -999),
+        positions=np.vstack([known.positions, known.positions[0] + 0.05]),
+        covariances=np.vstack([known.covariances, known.covariances[:1]]),
+        heights=None,
+        directions=None,
+        classes=None,
+    )
+    names = np.append(history.landmark_serials, twin)
+    split = replace(history, landmarks=doubled, serials=serials, landmark_serials=names)
+    assert len(smooth(split).landmarks) == len(smooth(history).landmarks)
+
+
+def test_a_beacon_whose_mirror_image_fits_too_stays_off_the_map():
+    scenario = replace(named_scenario("range-only"), route=np.array([[0.0, 0.0], [40.0, 0.0]]))
+    log = simulate(scenario, duration=12).log
+    history = history_of(log)
+    found = smooth(history).landmarks
+    off_the_line = np.flatnonzero(np.abs(scenario.landmarks[:, 1]) > 3)
+    assert len(off_the_line) and not set(off_the_line) & set(found.ids.tolist())
+
+
+def test_a_drive_without_a_lasting_landmark_is_refused_by_name():
+    log = simulate(named_scenario("loop"), duration=5).log.keeping_scans(slice(0, 1))
+    with pytest.raises(SmoothingError, match="no sighting is of a landmark"):
+        smooth(history_of(log))

@@ -1,0 +1,1 @@
+"""Learning, while driving, how noisy the odometry and each sensor are."""

@@ -1,0 +1,237 @@
+"""Giving the filter a model: its terms, and the priors of what it goes on estimating."""
+
+from dataclasses import astuple, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.measurements.base import MeasurementModel
+from vcsmc_ros.models.model import Key, Model
+from vcsmc_ros.models.motion import (
+    HEADING_NOISE,
+    HEADING_TERMS,
+    ONLINE_MOTION_TERMS,
+    POSITION_NOISE,
+    MotionModel,
+)
+from vcsmc_ros.models.network import OUTPUTS
+from vcsmc_ros.models.robot import TERMS
+from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS, kinds_in, sensor_term
+from vcsmc_ros.models.sightings import BEARING, RANGE, WIDTH, Source
+from vcsmc_ros.models.size import size_of
+from vcsmc_ros.models.viewpoint import DELAY
+from vcsmc_ros.numerics.records import Record, Records
+from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.particles.particle import (
+    DRIFT,
+    FIRST_SENSOR,
+    GRADES,
+    LAG,
+    MAX_SENSORS,
+    MOTION_TERMS,
+    SENSOR_ROWS,
+)
+
+WHEELS, GYRO, INERTIAL = range(GRADES)
+"""The grades of odometry. The inertial one's heading needs no calibration either."""
+_VARIANCES = np.array([[1.0, 1.0], [1.0, 0.06], [1.0, 0.001]])
+"""Of each grade's position and heading, relative to the model's."""
+_CHANCE = np.array([0.6, 0.25, 0.15])
+
+_SIZING_SIGHTINGS = 32
+"""The size of the world is taken from so many of the first sightings."""
+_OTHER_SIZE = 2.5
+"""The ratio at which it is worth taking up the model again."""
+_SAMPLED_OFFSET = 0.97
+"""Share of the variance of a radio's offset that is spread over the particles while mapping. A ring
+does not know of the offset, and one of the wrong radius would settle in the wrong place."""
+
+
+class Calibration:
+    """Owns the model's part of the filter's memory. `parts` is a record of `step.PARTS`."""
+
+    def __init__(
+        self, particles: Records, parts: Record, settings: FilterSettings, *, has_map: bool
+    ) -> None:
+        self._particles, self._parts, self._settings = particles, parts, settings
+        self._has_map, self._sensors = has_map, parts["sensors"]
+        self.grades = parts["odometry"]["grades"]
+        self._sensors["terms"] = FIRST_SENSOR + SENSOR_ROWS * np.arange(MAX_SENSORS)
+        particles["head"] = FIRST_SENSOR + SENSOR_ROWS
+        self.sources: list[Source] = []
+        """Of the sensors, in the order of their first scans."""
+        self._kinds: list[list[MeasurementModel]] = []
+        """Of measurement, in those scans."""
+        self._first_sightings, self._size = np.zeros((0, WIDTH)), 1.0
+
+    @property
+    def wants_sightings(self) -> bool:
+        """Whether the size of the world is still being taken from the data."""
+        return self._given.size is None and len(self._first_sightings) < _SIZING_SIGHTINGS
+
+    @property
+    def is_graded(self) -> bool:
+        """A fitted model says how good the odometry is. Without one, the particles find out."""
+        return self._given.size is None and self._settings.online_calibration
+
+    @property
+    def grade(self) -> int:
+        """That of the best particle."""
+        return int(self._particles["grade"][self._parts["population"]["best"]])
+
+    def set_model(self, model: Model) -> None:
+        """Take up a model, and forget the calibration that was estimated against the last one."""
+        self._given, proposal = model, self._parts["proposal"]
+        proposal["weights"]["hidden"] = model.network.hidden
+        proposal["weights"]["output"][:, :OUTPUTS] = model.network.output
+        learned = self._settings.proposal == "learned"
+        proposal["exponent"] = model.network.exponent if learned else 1.0
+        proposal["slip_rate"] = model.motion.slip_rate
+        self._particles["grade"] *= self.is_graded
+        self._parts["estimate"]["surprise"] = 1.0
+        self._calibrate()
+
+    def note_sightings(self, sightings: Floats) -> None:
+        """Take the size of the world from the sightings so far, before the filter uses these."""
+        self._first_sightings = np.vstack([self._first_sightings, sightings])
+        size = size_of(self._first_sightings)
+        if max(size / self._size, self._size / size) > _OTHER_SIZE:
+            self._size = size
+            self._calibrate()
+
+    def deal_grades(self, ranks: Ints) -> Floats:
+        """Give the particles grades by turns, and return the log of each one's prior share."""
+        self._particles["grade"] = grades = ranks % GRADES * self.is_graded
+        self._calibrate_motion_terms()
+        shares: Floats = np.log(_CHANCE[grades] / np.bincount(grades)[grades])
+        return shares
+
+    def sensor_of(self, source: Source, sightings: Floats) -> int:
+        """Return the index of a source's sensor. A new source shows its kind by its sightings.
+
+        Sources beyond `MAX_SENSORS` share the last sensor.
+        """
+        if source in self.sources:
+            return self.sources.index(source)
+        if len(self.sources) < MAX_SENSORS:
+            if self.sources:
+                self._widen_head()
+            self.sources.append(source)
+            self._kinds.append(kinds_in(sightings))
+            self._parts["sensor_count"] = len(self.sources)
+            self._calibrate_sensor(len(self.sources) - 1)
+        return len(self.sources) - 1
+
+    def corrections(self) -> dict[Key, float]:
+        """Return the estimated error of each online term of the model."""
+        values = self._parts["estimate"]["corrections"].tolist()
+        found = dict(zip(map(Key, ONLINE_MOTION_TERMS), values[MOTION_TERMS:], strict=False))
+        for source, row in zip(self.sources, self._sensors["terms"].tolist(), strict=False):
+            values[row + LAG] -= self.model.motion.response_time
+            keys = (Key(name, self.model.entry_for(source)) for name in ONLINE_SENSOR_TERMS)
+            found |= dict(zip(keys, values[row:], strict=False))
+        return found
+
+    def learned_model(self) -> Model:
+        """Return the model in use, with the odometry's noise as the best particle has it."""
+        terms = self.grades["model"][self.grade]
+        return replace(
+            self.model, motion=MotionModel(**{n: float(terms[n]) for n in terms.dtype.names})
+        )
+
+    def _calibrate(self) -> None:
+        self.model = model = self._given.at_size(self._given.size or self._size)
+        """At the size of the world."""
+        odometry, usual = self._parts["odometry"], _VARIANCES**self.is_graded
+        odometry["model"] = self.grades["model"] = astuple(model.motion)
+        odometry["log_likelihoods"], self._sensors["coverage"]["size"] = 0.0, model.size
+        self.grades["usual"] = self.grades["factors"] = usual
+        for names, factors in zip((POSITION_NOISE, HEADING_NOISE), usual.T, strict=True):
+            for name in names:
+                self.grades["model"][name] *= np.sqrt(factors)
+        self._calibrate_motion_terms()
+        reset_block(
+            self._particles, slice(DELAY, DELAY + 1), model.motion.response_time, np.zeros((1, 1))
+        )
+        for index in range(max(len(self.sources), 1)):
+            self._calibrate_sensor(index)
+
+    def _calibrate_motion_terms(self) -> None:
+        stddevs = np.zeros((GRADES, len(ONLINE_MOTION_TERMS)))
+        for column, name in enumerate(ONLINE_MOTION_TERMS):
+            prior = TERMS[name].at_size(self.model.size or 1.0).prior_stddev
+            if name != "distance_scale" or not self._holds_scale("odometry"):
+                stddevs[:, column] = self.model.uncertainty.get(Key(name), prior)
+            stddevs[INERTIAL, column] *= name not in HEADING_TERMS
+        self._reset_terms(slice(MOTION_TERMS, DRIFT), stddevs)
+
+    def _holds_scale(self, reference: str) -> bool:
+        """A map fixes the scale. Without one, the reference must."""
+        return not self._has_map and self._settings.scale_reference == reference
+
+    def _calibrate_sensor(self, index: int) -> None:
+        sensor, own = self._sensors[index], self._kinds[index] if self._kinds else []
+        least = min((kind.least_size for kind in own), default=0.0)
+        model = self._given.at_size(self._given.size or max(self._size, least))
+        entry = model.entry_for(self.sources[index] if self.sources else Source())
+        terms, first = model.sensors[entry], int(sensor["terms"])
+        sensor["model"], sensor["excess_lag"] = astuple(terms), terms.lag - model.reference_lag
+        sensor["coverage"]["detection_rate"] = terms.detection_rate
+        sensor["noise"], sensor["noise"]["factors"] = 0.0, 1.0
+        stddevs = {
+            name: model.uncertainty.get(
+                Key(name, entry), sensor_term(name, own, model.size or 1.0).prior_stddev
+            )
+            for name in ONLINE_SENSOR_TERMS
+        }
+        pairs = zip(self.sources, self._kinds, strict=True)
+        ranging = [s.topic for s, kinds in pairs if any(RANGE in kind.needs for kind in kinds)]
+        if self._holds_scale("range") and (not ranging or ranging[0] == self.sources[index].topic):
+            stddevs["range_scale"] = 0.0
+        has_bearings = any(BEARING in kind.needs for kind in own)
+        if has_bearings and not self._has_map:  # or the offset would change the size of the map
+            stddevs["range_offset"] = 0.0
+        self._reset_terms(
+            slice(first, first + SENSOR_ROWS), np.tile([*stddevs.values()], (GRADES, 1))
+        )
+        if own and not has_bearings and not self._has_map:
+            self._sample(first + ONLINE_SENSOR_TERMS.index("range_offset"), _SAMPLED_OFFSET)
+        delay = model.motion.response_time
+        self._particles["mean"][:, first + LAG] = self._parts["estimate"]["corrections"][
+            first + LAG
+        ] = delay
+
+    def _reset_terms(self, block: slice, stddevs: Floats) -> None:
+        """`stddevs` has a row for each grade."""
+        spreads = self.grades["uncertainty"][:, block] = stddevs * self._settings.online_calibration
+        self._parts["estimate"]["corrections"][block] = 0.0
+        variances = spreads[self._particles["grade"], :, None] ** 2 * np.eye(stddevs.shape[1])
+        reset_block(self._particles, block, 0.0, variances)
+
+    def _sample(self, row: int, share: float) -> None:
+        """Move a share of an independent row's variance into the spread of the particles' means."""
+        count = int(self._parts["population"]["count"])
+        particles = self._particles[:count]
+        scores = np.array([NormalDist().inv_cdf((i + 0.5) / count) for i in range(count)])
+        particles["mean"][:, row] += scores * np.sqrt(share * particles["cov"][:, row, row])
+        particles["cov"][:, row, row] *= 1.0 - share * scores.var()
+
+    def _widen_head(self) -> None:
+        """Move every node down, to make room for another sensor's corrections."""
+        particles = self._particles
+        head, mean, cov = particles["head"][0], particles["mean"], particles["cov"]
+        size = head + 2 * particles["node_count"].max()
+        old, new = slice(head, size), slice(head + SENSOR_ROWS, size + SENSOR_ROWS)
+        mean[:, new] = mean[:, old]
+        cov[:, :size, new] = cov[:, :size, old]
+        cov[:, new, new] = cov[:, old, new]
+        particles["head"] += SENSOR_ROWS
+
+
+def reset_block(particles: Records, block: slice, mean: Floats | float, covariance: Floats) -> None:
+    """Give some rows of the head a Gaussian that is independent of all the others."""
+    size, cov = particles["head"][0] + 2 * particles["node_count"].max(), particles["cov"]
+    cov[:, block, :size] = cov[:, :size, block] = 0.0
+    cov[:, block, block] = covariance
+    particles["mean"][:, block] = mean

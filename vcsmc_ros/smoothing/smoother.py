@@ -1,0 +1,109 @@
+"""The smoother: from a filter's history to the path and the map in hindsight."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.numerics.geometry import compose
+from vcsmc_ros.numerics.records import NONE
+from vcsmc_ros.slam.history import History
+from vcsmc_ros.slam.mapping.prior_map import map_of
+from vcsmc_ros.slam.particles.particle import LAG
+from vcsmc_ros.smoothing.factors import Factors
+from vcsmc_ros.smoothing.graph import Graph, graph_of
+from vcsmc_ros.smoothing.kernels import WORST_MATCH
+from vcsmc_ros.smoothing.revision import (
+    ambiguous_features,
+    with_better_matches,
+    with_better_places,
+    with_unsettled,
+)
+from vcsmc_ros.smoothing.solver import Solver
+from vcsmc_ros.smoothing.unknowns import Unknowns, first_guess
+
+_WIDENINGS = (100.0, 10.0, 1.0, 1.0)
+"""Factors on the sightings' variances in each round. The filter's early poses do not yet fit its
+last map, and would otherwise make their sightings look like outliers."""
+_STEPS = 12
+_CONVERGED = 1e-4
+"""Gain in log posterior, for each observation, below which a round ends."""
+
+
+class SmoothingError(Exception):
+    """The smoother found no answer that can be trusted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothed:
+    """The estimate in hindsight."""
+
+    times: Floats
+    """(m,): of the filter's steps, on the odometry's clock."""
+    poses: Floats
+    landmarks: LandmarkMap
+
+
+def smooth(history: History, progress: Callable[[float], None] = lambda fraction: None) -> Smoothed:
+    """Estimate the whole path, the map and the online terms, starting from the filter's."""
+    graph, (history, added) = graph_of(history), with_unsettled(history)
+    estimate, solver = first_guess(history, graph), None
+    if np.all(estimate.matches == NONE):
+        raise SmoothingError("no sighting is of a landmark on the filter's map")
+    try:
+        for done, widening in enumerate(_WIDENINGS):
+            progress(done / len(_WIDENINGS))
+            matches = estimate.matches
+            if not history.frozen:
+                estimate = with_better_places(graph, estimate, widening)
+            if done == len(_WIDENINGS) - 1:
+                estimate = with_better_matches(history, graph, estimate)
+            if solver is None or estimate.matches is not matches:
+                solver = Solver(Factors(history, graph, estimate))
+            estimate = solver.minimise(estimate, widening, _STEPS, _CONVERGED * len(matches))
+        assert solver
+        covariances = solver.covariances(estimate)
+    except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
+        raise SmoothingError(f"its equations could not be solved ({error})") from error
+    _check(graph, estimate, covariances)
+    steps = history.batch.steps
+    unsettled = np.intersect1d(added, ambiguous_features(graph, estimate) if len(added) else [])
+    return Smoothed(
+        times=history.batch.paths[steps["path"][:, 1] - 1, 0],
+        poses=_poses(history, graph, estimate),
+        landmarks=history.landmarks
+        if history.frozen
+        else _map(history, estimate, covariances, unsettled),
+    )
+
+
+def _check(graph: Graph, estimate: Unknowns, covariances: Floats) -> None:
+    if not all(np.isfinite(part).all() for part in (estimate.poses, estimate.places, covariances)):
+        raise SmoothingError("its result is not finite")
+    chosen = np.flatnonzero(estimate.matches != NONE)
+    costs = estimate.compare(graph, chosen, estimate.matches[chosen], 1.0)["cost"]
+    if not len(costs) or np.median(costs) > WORST_MATCH:
+        raise SmoothingError("most sightings do not fit its result")
+
+
+def _poses(history: History, graph: Graph, estimate: Unknowns) -> Floats:
+    """As the filter's are, these are on the clock of the sensor that has the least lag."""
+    sensors = history.sensors
+    delays = estimate.corrections[sensors["terms"] + LAG]
+    reference = np.argmin(np.abs(sensors["model"]["lag"] + delays))
+    delay = delays[reference] + sensors["excess_lag"][reference]
+    return compose(compose(estimate.poses[graph.nodes], graph.offsets), -delay * graph.twists)
+
+
+def _map(history: History, estimate: Unknowns, covariances: Floats, unsettled: Ints) -> LandmarkMap:
+    """A landmark that lost its sightings goes, unless it was given. That one stays as it was."""
+    features, ids, count = estimate.features.copy(), history.landmarks.ids, len(history.landmarks)
+    place, sighted = features["place"], np.isin(np.arange(len(features)), estimate.matches)
+    place["x"], place["y"] = estimate.places.T
+    for name, (i, j) in {"xx": (0, 0), "xy": (0, 1), "yy": (1, 1)}.items():
+        place[name][sighted] = covariances[sighted, i, j]
+    kept = sighted[:count] | np.isin(ids, history.prior_map.ids if history.prior_map else [])
+    kept &= ~np.isin(np.arange(count), unsettled)
+    return map_of(features[:count][kept], ids[kept], features[count:])
