@@ -185,3 +185,42 @@ def test_what_a_sensor_says_of_a_landmark_reaches_the_map(tmp_path, kind, option
     assert main(["run", bag, "--out", str(out), *options]) == 0
     landmarks = yaml.safe_load((out / "map.yaml").read_text())["landmarks"]
     assert set().union(*landmarks) - {"id", "x", "y", "covariance"} == written
+
+
+def test_the_table_has_the_same_rows_with_their_covariances(out):
+    assert (
+        (out / "trajectory.csv").read_text().startswith("t,x,y,yaw,cov_xx,cov_xy,cov_yy,cov_yaw\n")
+    )
+    rows, tum = (
+        np.loadtxt(out / "trajectory.csv", delimiter=",", skiprows=1),
+        np.loadtxt(out / "trajectory.tum"),
+    )
+    np.testing.assert_array_equal(rows[:, :3], tum[:, :3])
+    np.testing.assert_allclose(np.sin(rows[:, 3] / 2), tum[:, 6], atol=1e-8)
+    assert np.all(rows[-50:, 4] * rows[-50:, 6] > rows[-50:, 5] ** 2)
+
+
+def test_the_smoothed_path_has_the_same_stamps_and_less_error(simulated_bag, out):
+    online, smoothed = (np.loadtxt(out / name) for name in ("trajectory.tum", "smoothed.tum"))
+    np.testing.assert_array_equal(smoothed[:, 0], online[:, 0])
+    truth = true_positions(simulated_bag, online[:, 0])
+    assert aligned_rmse(smoothed[:, 1:3], truth) < aligned_rmse(online[:, 1:3], truth)
+    assert json.loads((out / "summary.json").read_text())["smoothed"]
+
+
+def test_without_smoothing_the_filter_is_the_same_and_no_old_path_stays(
+    simulated_bag, out, tmp_path
+):
+    shutil.copy(out / "smoothed.tum", tmp_path)
+    trajectory, summary = run(simulated_bag, tmp_path, "-p", "smoothing:=false")
+    np.testing.assert_array_equal(trajectory, np.loadtxt(out / "trajectory.tum"))
+    assert not summary["smoothed"] and not (tmp_path / "smoothed.tum").exists()
+    assert (tmp_path / "map.yaml").read_text() != (out / "map.yaml").read_text()
+
+
+def test_if_smoothing_fails_the_filters_result_stands(simulated_bag, tmp_path):
+    (tmp_path / "survey.csv").write_text("id,x,y\n900,0,0\n901,1,0\n")
+    trajectory, summary = run(simulated_bag, tmp_path, "-p", f"map_file:={tmp_path}/survey.csv")
+    np.testing.assert_array_equal(np.loadtxt(tmp_path / "smoothed.tum"), trajectory)
+    assert not summary["smoothed"]
+    assert "smoother failed" in summary["explanations"]["smoothing_failed"]

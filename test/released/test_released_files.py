@@ -1,7 +1,8 @@
 """The files here were written by the release with model format 1 and map format 1.
 
 `parameters.yaml` is typed as a user would. The trajectories are every twentieth line of what that
-release's `vcsmc run` made of its own `vcsmc simulate --duration 40`.
+release's `vcsmc run` made of its own `vcsmc simulate --duration 40`. Today's filter weighs repeated
+sightings less and adapts its noise, so it follows them to within its own uncertainty.
 """
 
 import json
@@ -57,4 +58,11 @@ def test_the_same_files_give_the_same_trajectory(tmp_path, scenario, expected, o
         main(["run", bag, f"--out={out}", f"--model={HERE / 'model.json'}", *files, *options]) == 0
     )
     trajectory = np.loadtxt(out / "trajectory.tum")[19::20]
-    np.testing.assert_allclose(trajectory, np.loadtxt(HERE / f"{expected}.tum"), atol=1e-5)
+    released, rows = (
+        np.loadtxt(HERE / f"{expected}.tum"),
+        np.loadtxt(out / "trajectory.csv", delimiter=",", skiprows=1)[19::20],
+    )
+    np.testing.assert_array_equal(trajectory[:, 0], released[:, 0])
+    gaps = np.linalg.norm(trajectory[:, 1:3] - released[:, 1:3], axis=1)
+    assert np.all(gaps < 2 * np.sqrt(rows[:, 4] + rows[:, 6]))
+    assert gaps.mean() < 0.05

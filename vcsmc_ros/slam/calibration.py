@@ -76,6 +76,11 @@ class Calibration:
         return self._given.size is None and self._settings.online_calibration
 
     @property
+    def has_learned(self) -> bool:
+        """Whether the robot has been tracked far enough to tell anything of its odometry."""
+        return bool(self._parts["odometry"]["start"] > 0.0)
+
+    @property
     def grade(self) -> int:
         """That of the best particle."""
         return int(self._particles["grade"][self._parts["population"]["best"]])

@@ -98,9 +98,7 @@ class State:
         ranks, chosen = np.divmod(np.arange(len(self.particles)), len(poses))
         reset_block(self.particles, slice(0, 3), poses[chosen], covariances[chosen])
         shares = np.zeros(len(chosen))
-        if self.calibration.is_graded and (
-            self.population["searching"] or not self.odometer["step"]
-        ):
+        if self.calibration.is_graded and not self.calibration.has_learned:
             shares = self.calibration.deal_grades(ranks)
         self._set_weights(
             shares + (log_weights - np.log(np.bincount(chosen, np.exp(shares))))[chosen]

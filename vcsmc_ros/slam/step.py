@@ -42,6 +42,9 @@ from vcsmc_ros.slam.scan import MAX_SIGHTINGS, SCAN, SENSOR, read_scan, update_v
 SPARE_SLOTS = MAX_SIGHTINGS + 2
 """The most slots that one step can take."""
 _SWEEP_STEPS = 16
+_SENSOR_SHARE = 0.7
+"""The power of the sensor's variance that the pose's goes as: from a half where the odometry limits
+it, to one where the sensor does."""
 
 OPTIONS = record(
     seed=int,
@@ -247,10 +250,10 @@ def _widening(scan: Record, surprise: float, sampled_share: float) -> float:
     """Return the factor by which a particle's covariance understates its error.
 
     Innovations that are smaller than the model's noise justify a quicker filter, but not a surer
-    one, since they miss what is constant. A steady filter's variance goes as the noise's root. And
-    once resampling has left one lineage, no particle knows of the share that was sampled.
+    one, since they miss what is constant. And once resampling has left one lineage, no particle
+    knows of the share that was sampled.
     """
-    return float(max(surprise, scan.least_level**-0.5) / (1.0 - min(sampled_share, 0.75)))
+    return float(max(surprise, scan.least_level**-_SENSOR_SHARE) / (1.0 - min(sampled_share, 0.75)))
 
 
 @compiled

@@ -13,6 +13,8 @@ from vcsmc_ros.numerics.records import Record, Records, record
 
 _CALM_STEPS = 16
 """Steps without a sign of ambiguity after which the others are set aside."""
+_DECIDED = 20.0
+"""Log weight by which the best particle must lead each lower grade of odometry."""
 _DOUBTFUL = 1.5
 """More rejections than one outlier leaves."""
 _SCATTERED = 4.0
@@ -83,6 +85,9 @@ def particles_needed(particles: Records, population: Record, estimate: Record, p
     best = particles[population.best]
     unsure = population.searching or population.ambiguous or estimate.rejections > _DOUBTFUL
     unsure = unsure or best.mixture_count > 0 or is_scattered(best, estimate)
+    for i in range(population.count):  # a lower grade may yet be proved right, by a slip
+        is_rival = particles[i].log_weight > best.log_weight - _DECIDED
+        unsure = unsure or (is_rival and particles[i].grade < best.grade)
     population.calm = population.calm + 1 if plain and not unsure else 0
     return int(population.fewest if population.calm > _CALM_STEPS else len(particles))
 
