@@ -57,7 +57,7 @@ def test_two_ranks_write_one_model_and_keep_the_previous(model, tmp_path):
     assert len(fractions) > 5
     assert (outcome["stage"], outcome["accepted"]) == ("done", True)
     written = contents(model.parent)
-    assert set(written) == {"robot.json", "robot.json.previous", "robot.html"}
+    assert set(written) == {"robot.json", "robot.json.previous", "robot.html", "robot.map.yaml"}
     assert written["robot.json.previous"] == DEFAULT_MODEL.read_bytes()
     assert load_model(model).robot.bearing_noise == pytest.approx(0.003, rel=0.5)
     assert b"a &lt;b&gt;drive" in written["robot.html"]

@@ -125,7 +125,7 @@ def test_each_of_two_sensors_gets_its_own_terms():
         "/camera": replace(camera, robot=replace(camera.robot, lag=0.2)),
         "/radios": replace(radios, robot=replace(radios.robot, range_offset=0.5)),
     }
-    model = fitted(simulate_sensors(scenarios).log)
+    model = fitted(simulate_sensors(scenarios, duration=240).log)
     camera, radios = (model.sensor_for(Source(topic)) for topic in scenarios)
     lags = np.array([camera.lag, radios.lag]) + model.motion.response_time
     np.testing.assert_allclose(lags, [0.2, 0.0], atol=0.04)

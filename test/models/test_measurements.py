@@ -27,9 +27,14 @@ def sighting(kind, rng):
     return row
 
 
-def measured(kind, row):
+def unread():
     m = local(MEASUREMENT)
     m.level[:] = 1.0
+    return m
+
+
+def measured(kind, row):
+    m = unread()
     assert sensor.read(kind, MODEL, row, m)
     return m
 
@@ -85,9 +90,7 @@ def test_the_modes_are_a_distribution_led_by_the_ordinary_one(kind):
 @every_kind
 def test_the_filter_and_the_fit_find_the_same_kinds_in_a_sighting(kind):
     row = sighting(kind, np.random.default_rng(0))
-    read = [
-        k for index, k in enumerate(KINDS) if sensor.read(index, MODEL, row, local(MEASUREMENT))
-    ]
+    read = [k for index, k in enumerate(KINDS) if sensor.read(index, MODEL, row, unread())]
     assert KINDS[kind] in read
     assert kinds_in(row[None]) == read
 

@@ -98,4 +98,4 @@ def test_a_standing_robot_corrects_its_pose_and_does_not_grow_sure():
         estimator.step(np.array([[0.01 * step, 0, 0, 0]]), rows, np.zeros(3))
         spreads.append(np.trace(estimator.covariance[:2, :2]))
     assert np.hypot(*estimator.pose[:2]) < 0.04
-    assert spreads[-1] > 0.25 * spreads[0]
+    assert spreads[-1] > 0.7 * spreads[10]

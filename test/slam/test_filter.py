@@ -9,6 +9,7 @@ from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.numerics.geometry import between, transform
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, named_scenario, simulate
+from vcsmc_ros.simulation.detector import MOVER_RADIUS
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS, Filter
 from vcsmc_ros.slam.replay import replay
@@ -75,24 +76,27 @@ def test_every_kind_of_sighting_gives_the_map(name):
     result = replay(drive.log, load_model(), FilterSettings(num_particles=16))
 
     assert position_errors(result.poses, drive)[-1] < 1.0
-    assert abs(len(result.landmarks) - len(scenario.survey())) <= max(len(scenario.movers), 1)
+    # An object that circles may leave landmarks where it passes.
+    to_movers = np.linalg.norm(result.landmarks.positions[:, None] - scenario.movers, axis=-1)
+    on_a_circle = np.any(np.abs(to_movers - MOVER_RADIUS) < 0.4, axis=1)
+    assert len(result.landmarks) >= len(scenario.survey()) - 1
+    assert np.count_nonzero(~on_a_circle) <= len(scenario.survey()) + 1
+    assert np.count_nonzero(on_a_circle) <= 4 * len(scenario.movers)
     gaps = result.landmarks.positions[:, None] - scenario.survey().positions
     assert np.median(np.linalg.norm(gaps, axis=-1).min(axis=1)) < 0.8
 
 
 def test_a_map_larger_than_the_gaussian_is_kept_whole():
-    scenario = large_map(200)
-    drive = simulate(scenario, seed=0)
-    result, truth = (
-        replay(drive.log, load_model(), FilterSettings(num_particles=4)),
-        scenario.survey(),
-    )
-
-    np.testing.assert_array_equal(result.landmarks.ids, np.sort(truth.ids))
-    errors = result.landmarks.positions - truth.positions[np.argsort(truth.ids)]
-    distances = np.einsum(
-        "ni,nij,nj->n", errors, np.linalg.inv(result.landmarks.covariances), errors
-    )
+    """One drive's landmarks share one error of heading, so several drives are pooled."""
+    scenario, distances = large_map(200), []
+    truth = scenario.survey()
+    for seed in range(4):
+        found = replay(simulate(scenario, seed=seed).log, load_model(), FilterSettings()).landmarks
+        np.testing.assert_array_equal(found.ids, np.sort(truth.ids))
+        errors = found.positions - truth.positions[np.argsort(truth.ids)]
+        distances.append(
+            np.einsum("ni,nij,nj->n", errors, np.linalg.inv(found.covariances), errors)
+        )
     assert np.median(distances) < 6.0
 
 

@@ -37,6 +37,7 @@ def problem(request):
 
 
 def test_the_gradient_is_that_of_the_cost(problem):
+    """It leaves out that the lag's share of a variance depends on the estimate."""
     factors, estimate = problem
     _, gradient = factors.normal_equations(factors.linearised(estimate, 1.0))
     for seed in range(5):
@@ -45,7 +46,9 @@ def test_the_gradient_is_that_of_the_cost(problem):
             sum(part.cost for part in factors.linearised(estimate.moved(factors.padded(step)), 1.0))
             for step in (direction, -direction)
         )
-        assert (down - up) / 2 == pytest.approx(gradient @ direction, rel=0.02)
+        assert (down - up) / 2 == pytest.approx(
+            gradient @ direction, abs=2e-9 * np.linalg.norm(gradient)
+        )
 
 
 def test_the_covariances_are_blocks_of_the_dense_inverse(problem):

@@ -58,7 +58,7 @@ def loosen_drifting_terms(
         )
         return replace(model, uncertainty=model.uncertainty | {Key(name): spread})
 
-    for name in ONLINE_MOTION_TERMS:
+    for name in (name for name in ONLINE_MOTION_TERMS if model.uncertainty[Key(name)] > 0.0):
         trials = [model, *(loosened(name, power) for power in _LOOSENINGS)]
         totals = np.sum(ranks.gather(list(executor.map(likelihood, trials))), axis=0)
         totals[0] += _CONVINCING

@@ -39,6 +39,9 @@ _VARIANCES = np.array([[1.0, 1.0], [1.0, 0.06], [1.0, 0.001]])
 """Of each grade's position and heading, relative to the model's."""
 _CHANCE = np.array([0.6, 0.25, 0.15])
 
+_LEAST_WITHOUT_IDS = {"default": 0.5, "fitted": 3.0}
+"""Factors on a sensor's variances, while mapping without ids. A fitted noise is that from one scan
+to the next. A landmark that is seen again from elsewhere is further off, and would be doubled."""
 _SIZING_SIGHTINGS = 32
 """The size of the world is taken from so many of the first sightings."""
 _OTHER_SIZE = 2.5
@@ -183,6 +186,10 @@ class Calibration:
         terms, first = model.sensors[entry], int(sensor["terms"])
         sensor["model"], sensor["excess_lag"] = astuple(terms), terms.lag - model.reference_lag
         sensor["coverage"]["detection_rate"] = terms.detection_rate
+        sensor["least_level"] = (
+            _LEAST_WITHOUT_IDS["fitted" if self._given.size else "default"]
+            ** self._settings.online_calibration
+        )
         sensor["noise"], sensor["noise"]["factors"] = 0.0, 1.0
         stddevs = {
             name: model.uncertainty.get(

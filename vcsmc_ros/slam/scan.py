@@ -30,6 +30,7 @@ SENSOR = record(
     excess_lag=float,  # its model's lag, less the reference
     unlabelled=bool,  # its last sightings included one without an id
     coverage=COVERAGE,
+    least_level=float,  # of the factors on the variances of sightings without ids
     noise=(NOISE, KIND_COUNT),
     travel=float,  # the odometer's, at its last scan
     series=SERIES,  # of its scans
@@ -115,7 +116,9 @@ def _add_observation(
     certain = frozen or (sighting[ID] >= 0 and math.isfinite(sighting[RANGE] + sighting[BEARING]))
     for k in range(2):
         factor = source.noise[kind].factors[k]
-        seen.measurement.level[k] = factor if certain else max(factor, 1.0)
+        seen.measurement.level[k] = (
+            factor if certain else max(factor, source.least_level if sighting[ID] < 0 else 1.0)
+        )
     if sensor.read(kind, scan.model, sighting, seen.measurement):
         seen.row, seen.slot = row, NONE
         seen.label = int(sighting[ID]) if sighting[ID] >= 0 else UNLABELLED

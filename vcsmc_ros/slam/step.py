@@ -152,9 +152,9 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                     )
                 _record(p, seen, outcome, turn == 0, store, batch)
             if scan.unlabelled:
-                log_likelihood += account_for_misses(p, scan, coverage)
+                log_likelihood += scan.weight * account_for_misses(p, scan, coverage)
                 prune(p, scan)
-            p.log_weight += log_likelihood * scan.weight
+            p.log_weight += log_likelihood
 
         # Sum up.
         step.log_likelihood = normalise(every, population)

@@ -7,7 +7,9 @@ from scipy import sparse
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS
 from vcsmc_ros.models.persistence import SERIES
+from vcsmc_ros.models.sightings import RANGE
 from vcsmc_ros.numerics.geometry import between, wrap
 from vcsmc_ros.numerics.records import NONE
 from vcsmc_ros.slam.history import History
@@ -19,6 +21,7 @@ from vcsmc_ros.smoothing.unknowns import Unknowns, coordinates
 
 _SLIP_FREEDOM = 8.0
 """Degrees of freedom of the Student's t that stands for the odometry's noise with its slips."""
+_DISTANCE_SCALE = MOTION_TERMS + ONLINE_MOTION_TERMS.index("distance_scale")
 _LEAST_VARIANCE = 1e-6
 """Of any direction of a displacement, relative to the mean of all."""
 
@@ -76,6 +79,8 @@ class Factors:
             spreads[is_position & history.frozen] = 0.0
         else:
             variances[:3] = 0.0
+            if np.isnan(history.batch.sightings[:, RANGE]).all():  # or the whole map would shrink
+                variances[self._first_term + _DISTANCE_SCALE] = 0.0
         spreads[~is_position, 1] = 0.0
         spreads[np.bincount(self._features, minlength=len(spreads)) == 0] = 0.0
         self.free = np.flatnonzero(variances > 0.0)

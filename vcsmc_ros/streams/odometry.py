@@ -24,7 +24,8 @@ _CLOCK_JUMP_WITNESSES = 5
 """Believing a false jump would cost the map, so this many messages in a row must show it."""
 _SUDDEN_SPEED = 1.0
 _SUDDEN_TURN_RATE = 2.0
-"""What a robot may gain between two messages, in m/s and rad/s."""
+"""What a robot may gain between two messages, in m/s and rad/s. One that has been faster may gain
+all of its top speed."""
 
 
 class OdometryTrack:
@@ -46,7 +47,7 @@ class OdometryTrack:
         self._ahead: list[Odometry] = []
         self._seam: tuple[float, float, float, float] | None = None
         """x, y, cosine and sine of the transform from the messages' frame to the buffer's."""
-        self._yaw_offset = 0.0
+        self._yaw_offset, self._top_speed = 0.0, _SUDDEN_SPEED
 
     def add(self, message: Odometry) -> bool:
         """Take a message. Return whether the clock jumped back, so that the track began anew."""
@@ -217,14 +218,14 @@ class OdometryTrack:
 
     def _is_motion(self, before: Odometry, after: Odometry) -> bool:
         speed, turn_rate, _ = self._recent_rates()
-        elapsed = after.stamp - before.stamp
+        elapsed, self._top_speed = after.stamp - before.stamp, max(self._top_speed, speed)
         if _is_at_origin(after, speed * min(elapsed, _SHORT_GAP)):
             # A restarted driver comes back at zero, often after a gap that would excuse any step.
             elapsed = min(elapsed, 1.0)
             reach = self._small_step + 2 * speed * elapsed
             swing = self._small_step + 2 * turn_rate * elapsed
         else:
-            reach = self._max_jump + (2 * speed + _SUDDEN_SPEED) * elapsed
+            reach = self._max_jump + (2 * speed + self._top_speed) * elapsed
             swing = self._max_jump + (2 * turn_rate + _SUDDEN_TURN_RATE) * elapsed
         distance = hypot(after.x - before.x, after.y - before.y)
         return distance <= reach and abs(_turn(before, after)) <= swing

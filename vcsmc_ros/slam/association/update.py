@@ -82,7 +82,7 @@ def observe(
             total += odds.weights[nodes + k]
     comparison.found, comparison.others = nodes > 0, max(total - likeliest, seen.outlier_density)
     count, power = nodes + p.mixture_count, exponent if seen.label == UNLABELLED else 1.0
-    chosen, weight, uniform = _draw(
+    chosen, correction, uniform = _draw(
         odds.weights, count, seen.outlier_density, total, power, uniform
     )
 
@@ -110,12 +110,12 @@ def observe(
     else:
         is_first, is_started = note_rejected(p, scan, seen, store)
         if is_first:
-            weight = seen.outlier_density / max(m.outlier_rate, 1e-9)
+            total = seen.outlier_density / max(m.outlier_rate, 1e-9)
         if is_started and seen.slot != NONE:
             outcome.slot = seen.slot
             if not add_landmark(p, scan, seen, store):
                 start_mixture(p, scan, seen, store)
-    return math.log(weight)
+    return float(scan.weight * math.log(total) + math.log(correction))
 
 
 @compiled
@@ -136,7 +136,8 @@ def _note_comparison(
 def _draw(
     odds: Record, count: int, outlier: float, total: float, exponent: float, uniform: float
 ) -> tuple[int, float, float]:
-    """Return a candidate (`count` for none), its weight, and what is left of the random number."""
+    """Return a candidate (`count` for none), its importance weight, and the rest of `uniform`."""
+    whole = total
     if exponent != 1.0:
         total = outlier = outlier**exponent
         for k in range(count):
@@ -149,7 +150,7 @@ def _draw(
         chosen += 1
     drawn = odds[chosen] if chosen < count else outlier
     weight = total if exponent == 1.0 else total * drawn ** (1.0 / exponent - 1.0)
-    return chosen, weight, rest / drawn
+    return chosen, weight / whole, rest / drawn
 
 
 @compiled
