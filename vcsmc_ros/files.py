@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -23,8 +24,11 @@ def user_path(path: str | Path) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def read_text(path: str | Path, what: str) -> str:
-    """Return a file's text with `\\n` line ends. `what` names it in errors, as in "map file"."""
+def read_text(path: str | Path, what: str, *, guess_letters: bool = True) -> str:
+    """Return a file's text with `\\n` line ends. `what` names it in errors, as in "map file".
+
+    A legacy code page is taken to be Western or, without `guess_letters`, its letters are U+FFFD.
+    """
     path = user_path(path)
     try:
         with path.open("rb") as file:
@@ -42,6 +46,8 @@ def read_text(path: str | Path, what: str) -> str:
     except UnicodeDecodeError:
         # Names and numbers are ASCII, which every legacy code page spells alike.
         text = data.decode("cp1252", errors="replace")
+        if not guess_letters:
+            text = re.sub(r"[^\W\x00-\x7f]", "\ufffd", text)
     if "\0" in text:
         raise InputError(f"The {what} {path} is not text. Check the path, or save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -10,13 +10,15 @@ from benchmarks.product import Run, run_pipeline
 from benchmarks.report import Report, bounded, mean_and_worst, table, within
 from benchmarks.scoring import aligned_rmse, share_inside
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.models.sightings import DIRECTION, Source
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import START_TIME, Drive, Scenario, room, simulate
 from vcsmc_ros.simulation.rooms import ROOMS
-from vcsmc_ros.simulation.several_sensors import simulate_sensors
+from vcsmc_ros.simulation.scenario import surveyed
+from vcsmc_ros.simulation.several_sensors import ID_BLOCK, simulate_sensors
 
 ROOM_COUNT = 20
 SETTLING_SECONDS = 10.0
@@ -89,27 +91,35 @@ def sensors(context: Context) -> Report:
         others.append((radios.lag + model.motion.response_time, camera.range_offset))
         x, y, yaw = fresh.path[0, 1:]
         start = replace(Settings().streams, initial_x=x, initial_y=y, initial_yaw=yaw)
-        run = run_pipeline(fresh.log, model, Settings(streams=start))
-        moving = run.stamps > START_TIME + SETTLING_SECONDS
-        errors = (run.poses - poses_at(fresh.path, run.stamps))[moving, :2]
-        inside.append(share_inside(errors, run.covariances[moving, :2, :2]))
+        shares = []
+        for prior_map in (None, _joint_survey(scenarios)):
+            run = run_pipeline(fresh.log, model, Settings(streams=start), prior_map)
+            moving = run.stamps > START_TIME + SETTLING_SECONDS
+            errors = (run.poses - poses_at(fresh.path, run.stamps))[moving, :2]
+            shares.append(share_inside(errors, run.covariances[moving, :2, :2]))
+        inside.append(shares)
+    mapping, localising = np.transpose(inside)
     rows = [
         (
             str(seed),
             *(f"{value:.3f}" for value in (lag, other[0], offset, other[1])),
-            f"{share:.1f}",
+            *(f"{value:.1f}" for value in share),
         )
         for seed, lag, offset, other, share in zip(
             context.seeds, lags, offsets, others, inside, strict=True
         )
     ]
-    header = ("Room", "Camera's lag, s", "Radios'", "Radios' offset, m", "Camera's", "% inside")
+    header = (
+        "Room",
+        "Camera's lag, s",
+        "Radios'",
+        "Radios' offset, m",
+        "Camera's",
+        "% inside, mapping",
+        "In the survey",
+    )
     return Report(
-        [
-            table(
-                "The ellipse is scored on another drive, mapping from the true start.", header, rows
-            )
-        ],
+        [table("The ellipse is scored on another drive, from the true start.", header, rows)],
         [
             within("Two sensors: the camera's lag, s", lags, CAMERA_LAG - 0.03, CAMERA_LAG + 0.03),
             within(
@@ -118,9 +128,16 @@ def sensors(context: Context) -> Report:
                 RADIO_OFFSET - 0.05,
                 RADIO_OFFSET + 0.05,
             ),
-            within("Two sensors: % inside the 95 % ellipse", inside, 90, 99),
+            within("Two sensors, mapping: % inside the 95 % ellipse", mapping, 90, 99),
+            within("Two sensors, in the survey: % inside", localising, 90, 99),
         ],
     )
+
+
+def _joint_survey(scenarios: dict[str, Scenario]) -> LandmarkMap:
+    surveys = [scenario.survey() for scenario in scenarios.values()]
+    ids = np.concatenate([survey.ids + ID_BLOCK * k for k, survey in enumerate(surveys)])
+    return surveyed(ids, np.concatenate([survey.positions for survey in surveys]))
 
 
 def _with_terms(scenario: Scenario, **terms: float) -> Scenario:

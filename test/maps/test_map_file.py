@@ -130,3 +130,9 @@ def test_a_detail_that_cannot_be_read_is_named_and_left_out(tmp_path, caplog, co
     survey = load(tmp_path, "room.csv", f"id,x,y,{column}\n1,0,0,0\n2,1,0,{value}\n")
     assert len(survey) == 2 and np.isnan(survey.heights).all() and np.isnan(survey.directions).all()
     assert f"No {column} in" in caplog.text and "line 3" in caplog.text and cause in caplog.text
+
+
+def test_a_class_in_a_legacy_code_page_is_not_guessed(tmp_path, caplog):
+    (tmp_path / "survey.csv").write_bytes("id,x,y,class\n3,1,2,дверь\n".encode("cp1251"))
+    assert load_map(tmp_path / "survey.csv").classes == ("",)
+    assert "Save the file as UTF-8" in caplog.text

@@ -51,18 +51,18 @@ def drive(label):
     )
 
 
-def kalman_sum(ranges, beacons, match_prior, stray_rate):
-    """Sum over each step's slip, and each sighting's beacon and noise level, or stray."""
+def kalman_sum(ranges, beacons, match_prior, outlier_rate):
+    """Sum over each step's slip, and each sighting's beacon and noise level, if it has one."""
     slips = [(1 - ROBOT.slip_rate, 1.0), (ROBOT.slip_rate, 1 - SHARE + SHARE * SLIP_VARIANCE)]
     levels = [(1 - ROBOT.tail_rate, 1.0), (ROBOT.tail_rate, TAIL_VARIANCE)]
     sources = [None, *product(beacons, levels)]
     filters = [(1.0, 0.0, 0.0)]
     for step, measured in enumerate(ranges):
-        stray, grown = stray_rate / (2 * np.mean(ranges[: step + 1])), []
+        outlier, grown = outlier_rate / (2 * np.mean(ranges[: step + 1])), []
         for (weight, x, variance), (chance, motion), source in product(filters, slips, sources):
             x, variance = x + 1, variance + motion * ROBOT.forward_noise**2
             if source is None:
-                grown.append((weight * chance * stray, x, variance))
+                grown.append((weight * chance * outlier, x, variance))
                 continue
             beacon, (level_chance, level) = source
             error, total = measured - (beacon - x), variance + level * ROBOT.range_noise**2

@@ -26,6 +26,10 @@ from vcsmc_ros.models.robot import TERMS
 
 _SYSTEMATIC_ITERATIONS, _ITERATIONS = 3, 9
 _ROUNDS_WITHOUT_IDS = 3
+_SENSOR_NOISE = ("range_noise", "range_noise_growth", "bearing_noise")
+_LEAST_NOISE = 0.4
+"""Of the default, for a sensor without ids beside inertial odometry. However small its noise, its
+lasting errors are larger than that odometry's, and a filter that trusted it would miss loops."""
 _SLIP_GRID = np.array([-1.0, 0.0, 1.0])
 _DISTANCE_SCALE, _SLIP_RATE = Key("distance_scale"), Key("slip_rate")
 
@@ -80,6 +84,11 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
         uncertainty = steady_uncertainty(priors, calibration.conditional_stddevs)
         uncertainty |= {key: 0.0 for key in held if key in uncertainty and key != scale}
         model = replace(model, uncertainty=others | uncertainty)
+    if inertial:
+        noisy = [k for k in free if k.name in _SENSOR_NOISE and contents[k.source].unlabelled]
+        model = model.with_terms(
+            {k: max(model.term(k), _LEAST_NOISE * free[k].default) for k in noisy}
+        )
     model = loosen_drifting_terms(model, priors, labelled, settings, ranks, executor)
     if scale != _DISTANCE_SCALE and not surveyed:
         unsure = stddevs[_DISTANCE_SCALE] * priors[_DISTANCE_SCALE].prior_stddev

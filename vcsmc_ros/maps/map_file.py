@@ -62,7 +62,7 @@ def map_beside(model: Path) -> Path:
 
 def load_map(path: str | Path) -> LandmarkMap:
     """Read a saved map or a survey: a YAML list, YAML columns or a table such as CSV."""
-    text = read_text(path, _WHAT)
+    text = read_text(path, _WHAT, guess_letters=False)
     is_yaml = Path(path).suffix.lower() in (".yaml", ".yml", ".json") or re.search(
         r"^\W*landmarks\W? *:", text, re.MULTILINE
     )
@@ -184,6 +184,10 @@ def _class(entry: dict[str, Any], place: str) -> str:
     name = entry.get("class", "")
     if not isinstance(name, str):
         raise InputError(f"the class in {place} is {reprlib.repr(name)}. Give one name.")
+    if "\ufffd" in name:
+        raise InputError(
+            f"the class in {place} is in an unknown code page. Save the file as UTF-8."
+        )
     return "" if name in ("~", "null") else name.strip()
 
 
