@@ -32,32 +32,11 @@ def resample(
 
     A particle without any weight is replaced at once, since its numbers may not be finite.
     """
-    power = _POWER_WITHOUT_IDS if population.ambiguous else _POWER
     count, total, squares, sound = population.count, 0.0, 0.0, True
-    grades, best = local(_GRADES), particles[population.best].log_weight
-    for g in range(GRADES):
-        grades.peak[g], grades.roots[g] = -math.inf, 0.0
+    _set_priorities(particles[:count], particles[population.best], population.ambiguous)
     for i in range(count):
-        grades.peak[particles[i].grade] = max(
-            grades.peak[particles[i].grade], particles[i].log_weight
-        )
-    for i in range(count):
-        p = particles[i]
-        p.priority = (
-            math.exp(power * (p.log_weight - grades.peak[p.grade]))
-            if p.log_weight > -math.inf
-            else 0.0
-        )
-        grades.roots[p.grade] += p.priority
-    for i in range(count):
-        g = particles[i].grade
         priority = particles[i].priority
-        if priority > 0.0:
-            priority *= 1.0 / (
-                grades.roots[g]
-                * (1.0 + (best - grades.peak[g]) / _PATIENCE) ** (2 - population.ambiguous)
-            )
-        particles[i].priority, total, squares = priority, total + priority, squares + priority**2
+        total, squares = total + priority, squares + priority**2
         sound &= particles[i].log_weight > -math.inf
     even = total * total >= population.resample_threshold * count * squares
     if wanted == count and even and sound:
@@ -73,6 +52,27 @@ def resample(
             _copy(particles[source], particles[i])
             copy_dormant(store, source, i, i >= count)
     population.count, population.best = wanted, heaviest_of(particles, wanted)
+
+
+@compiled
+def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
+    """Share the particles out among the grades, and within a grade by the roots of the weights."""
+    grades, power = local(_GRADES), _POWER_WITHOUT_IDS if ambiguous else _POWER
+    for g in range(GRADES):
+        grades.peak[g], grades.roots[g] = -math.inf, 0.0
+    for i in range(len(particles)):
+        p = particles[i]
+        grades.peak[p.grade] = max(grades.peak[p.grade], p.log_weight)
+    for i in range(len(particles)):
+        p = particles[i]
+        alive = p.log_weight > -math.inf
+        p.priority = math.exp(power * (p.log_weight - grades.peak[p.grade])) if alive else 0.0
+        grades.roots[p.grade] += p.priority
+    for i in range(len(particles)):
+        p = particles[i]
+        if p.priority > 0.0:
+            behind = 1.0 + (best.log_weight - grades.peak[p.grade]) / _PATIENCE
+            p.priority *= 1.0 / (grades.roots[p.grade] * behind ** (2 - ambiguous))
 
 
 @entry_point
@@ -124,10 +124,7 @@ def _copy(source: Record, target: Record) -> None:
         target.mixtures[k] = source.mixtures[k]
         for i in range(HYPOTHESES):
             target.components[k, i] = source.components[k, i]
-    target.grade, target.stretch[0], target.stretch[1] = (
-        source.grade,
-        source.stretch[0],
-        source.stretch[1],
-    )
+    target.stretch[0], target.stretch[1] = source.stretch[0], source.stretch[1]
+    target.grade = source.grade
     target.rejections, target.last_rejected = source.rejections, source.last_rejected
     target.last_accepted, target.log_weight = source.last_accepted, source.log_weight
