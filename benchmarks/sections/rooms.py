@@ -59,9 +59,9 @@ def rooms(context: Context) -> Report:
 def orientation(context: Context) -> Report:
     """Tag orientations from good and bad detectors, beside positions alone."""
     seeds, rows, targets = range(context.scaled(ROOM_COUNT)), [], []
-    for kind, surveyed in (("tags", False), ("tags", True), ("one_tag", False), ("one_tag", True)):
-        name = f"{kind}, {'surveyed' if surveyed else 'mapping'}"
-        scenarios = [replace(room(kind, seed), needs_map=surveyed) for seed in seeds]
+    for kind, has_map in (("tags", False), ("tags", True), ("one_tag", False), ("one_tag", True)):
+        name = f"{kind}, {'surveyed' if has_map else 'mapping'}"
+        scenarios = [replace(room(kind, seed), needs_map=has_map) for seed in seeds]
         for detector, terms in DETECTORS.items():
             spoiled = [_with_terms(scenario, **terms) for scenario in scenarios]
             both = [[_trial(s, seed, used)[1] for seed, s in enumerate(spoiled)] for used in (0, 1)]
