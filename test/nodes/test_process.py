@@ -40,6 +40,7 @@ def test_a_signal_during_the_imports_is_a_clean_exit(start, probe):
 
 def test_a_signal_during_compilation_is_a_clean_exit(start, probe, tmp_path):
     cold = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path))
+    cold["NUMBA_CPU_NAME"] = "generic"  # so that the installation's copy does not fit either
     program = start("vcsmc_filter", namespace=probe.namespace, environment=cold)
     (compiler,) = probe.until(psutil.Process(program.process.pid).children)
     probe.spin(1.0)

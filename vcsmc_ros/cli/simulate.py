@@ -6,7 +6,9 @@ from typing import Any
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import user_path
 from vcsmc_ros.simulation import DESCRIPTIONS, named_scenario, room, simulate
-from vcsmc_ros.simulation.rooms import ROOMS
+from vcsmc_ros.simulation.drivers import arrivals
+from vcsmc_ros.simulation.faults import FAULTS
+from vcsmc_ros.simulation.rooms import ROOM_KINDS
 
 _LONGEST = 100_000.0
 
@@ -18,7 +20,7 @@ def add_parser(subparsers: Any) -> None:
         help="write a simulated drive as a bag, with ground truth",
         description="Write a rosbag2 with /odom, /sightings, /tf_static and /ground_truth,\n"
         "and the true map as survey.yaml in its folder.",
-        epilog="scenarios:\n" + "\n".join(f"  {k:17}{text}" for k, text in DESCRIPTIONS.items()),
+        epilog="scenarios:\n" + "\n".join(f"  {k:19}{text}" for k, text in DESCRIPTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--out", metavar="BAG", required=True, type=user_path)
@@ -38,15 +40,17 @@ def _simulate(options: argparse.Namespace) -> int:
     if options.seed < 0:
         raise InputError(f"The seed is {options.seed}. Give a whole number from 0.")
     scenario = named_scenario(options.scenario)
-    if options.scenario in ROOMS:
+    if options.scenario in ROOM_KINDS:
         scenario = room(options.scenario, options.seed)
     if options.duration and options.duration > _LONGEST:
         raise InputError(f"Cannot simulate {options.duration:g} s. Give at most {_LONGEST:g}.")
     check_bag_target(options.out, overwrite=options.overwrite)
     drive = simulate(scenario, seed=options.seed, duration=options.duration)
+    published = arrivals(scenario, seed=options.seed, duration=options.duration)
     write_bag(
         options.out,
         drive.log,
+        arrivals=published if options.scenario in FAULTS else None,
         truth=drive.path,
         survey=scenario.survey(),
         storage=options.storage,

@@ -14,7 +14,7 @@ from vcsmc_ros.nodes.process import resolved_name
 from vcsmc_ros.nodes.source import Handler, Source, subscribe, unpacking
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams import adapters
-from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
+from vcsmc_ros.streams.cdr import read_odometry
 from vcsmc_ros.streams.events import Converter, Event
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.topics import sighting_patterns

@@ -24,9 +24,9 @@ from vcsmc_ros.nodes.translation import StaticTransforms, Translator
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, SIGHTING_ARRAY_TYPE, SIGHTING_TYPES, TF_TYPE
 from vcsmc_ros.streams.bags.bag import Bag, Topic
-from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
 from vcsmc_ros.streams.bags.selection import Selection, choose_topics, describe_topics
 from vcsmc_ros.streams.bags.storage import Record
+from vcsmc_ros.streams.cdr import read_odometry
 
 _DISCOVERY_SECONDS = 3.5
 """Fast DDS announces a process every three seconds."""

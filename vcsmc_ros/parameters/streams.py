@@ -13,7 +13,11 @@ _FAR = 1e8
 class StreamSettings:
     """Where messages come from, and which of them are believed."""
 
-    odom_topic: str = parameter("odom", "Topic of the nav_msgs/Odometry messages.")
+    odom_topic: str = parameter(
+        "odom",
+        "Topic of the nav_msgs/Odometry messages, or `/tf`, which is also used if nothing else has "
+        "odometry.",
+    )
     sightings_topic: str = parameter(
         "sightings",
         "Topic of the sightings, of any supported type, or several separated by commas. `*` is a "
@@ -141,7 +145,62 @@ class StreamSettings:
         maximum=100000,
     )
 
+    odometry_factors: tuple[float, ...] = parameter(
+        (1.0, 1.0, 1.0),
+        "Factors on the odometry's x, y and yaw. `[1, -1, -1]` undoes a mirror image.",
+        name="correction.odometry_factors",
+        minimum=-1e6,
+        maximum=1e6,
+    )
+    range_factor: float = parameter(
+        1.0,
+        "Factor on every range and position that is sighted.",
+        name="correction.range_factor",
+        minimum=1e-6,
+        maximum=1e6,
+    )
+    bearing_factor: float = parameter(
+        1.0,
+        "Factor on every bearing: -1 if they count clockwise, and 0.017453 for degrees.",
+        name="correction.bearing_factor",
+        minimum=-1e3,
+        maximum=1e3,
+    )
+    axes: str = parameter(
+        "frame",
+        "The axes that positions are in: their frame's, or those of a camera (z forward) or of a "
+        "body (x forward) that looks the same way.",
+        name="correction.axes",
+        choices=("frame", "optical", "body"),
+    )
+    mount_correction: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0),
+        "Added to the sensor's x, y and yaw on the base.",
+        name="correction.mount",
+        unit="m, m, rad",
+        minimum=-1e4,
+        maximum=1e4,
+    )
+    clock_correction: float = parameter(
+        0.0,
+        "Added to the stamps of sightings.",
+        name="correction.clock",
+        unit="s",
+        minimum=-1e10,
+        maximum=1e10,
+    )
+    corrected_topic: str = parameter(
+        "",
+        "The topic to which the corrections of sightings apply. Empty: all.",
+        name="correction.topic",
+    )
+
     def __post_init__(self) -> None:
+        if not all(self.odometry_factors) or not self.bearing_factor:
+            raise InputError(
+                "correction.odometry_factors or correction.bearing_factor has a zero. Give 1 to "
+                "change nothing."
+            )
         if self.min_range >= self.max_range:
             raise InputError(
                 f"min_range ({self.min_range}) is not below max_range ({self.max_range}). "

@@ -39,7 +39,7 @@ class Detector:
 
     def scan(self, pose: Floats, time: float) -> Floats:
         """Return the sightings from a pose of the base, in random order."""
-        viewpoint = compose(pose, self._mount)
+        viewpoint = compose(pose, np.add(self._mount, (0.0, 0.0, self._sensor.pan_at(time))))
         rows, polar = self._detect(viewpoint, self._scenario.landmarks)
         rows, polar = self._as_ranged(viewpoint, rows, polar)
         genuine = len(rows)
@@ -49,7 +49,7 @@ class Detector:
             polar = np.concatenate([polar, false])
         measured = self._scenario.measured[rows]
         sightings = np.zeros((len(rows), 5))
-        sightings[:, ID] = rows
+        sightings[:, ID] = rows if self._scenario.ids is None else self._scenario.ids[rows]
         sightings[:, [RANGE, BEARING]] = self._measure(polar, measured[:, BEARING])
         self._block(sightings[:genuine], rows[:genuine])
         if self._scenario.directions is not None or self._scenario.classes:

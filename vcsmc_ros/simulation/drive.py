@@ -103,11 +103,13 @@ def simulate(
             scans.append(tick.sightings)
     sensor = scenario.sensor
     mount = (*sensor.pose, sensor.height) if sensor.height else sensor.pose
+    mounts = np.tile(mount, (len(scans), 1)).astype(float)
+    mounts[:, 2] += [sensor.pan_at(time) for time in path[scanned, 0]]
     log = Log(
         odometry=odometry,
         stamps=path[scanned, 0],
         starts=np.cumsum([0, *map(len, scans)]),
         sightings=np.concatenate(scans),
-        sensor_poses=np.tile(mount, (len(scans), 1)).astype(float),
+        sensor_poses=mounts,
     )
     return Drive(log=log, path=path, poses=path[scanned, 1:])

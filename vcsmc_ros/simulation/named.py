@@ -9,7 +9,7 @@ import numpy as np
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.simulation.layout import lanes, lap_length, oval, scatter, scatter_around
-from vcsmc_ros.simulation.rooms import ROOMS, room
+from vcsmc_ros.simulation.rooms import ROOM_KINDS, room
 from vcsmc_ros.simulation.scenario import Scenario, Sensor, measuring
 
 LARGE_MAP_DENSITY = 0.1
@@ -112,7 +112,7 @@ SCENARIOS: dict[str, Callable[[], Scenario]] = {
     "kidnapping": _kidnapping,
     "large-map": large_map,
     "building": _building,
-    **{kind: partial(room, kind) for kind in ROOMS},
+    **{kind: partial(room, kind) for kind in ROOM_KINDS},
 }
 DESCRIPTIONS = {
     "loop": "laps of a room with 20 tags: id, range and bearing",
@@ -124,7 +124,7 @@ DESCRIPTIONS = {
     "kidnapping": "the room's true map, and a robot that is carried away every 40 s",
     "large-map": "one pass over a field of 500 tags",
     "building": "corridors with 500 tags, and a route with several loops",
-    **{kind: text for kind, (_, text) in ROOMS.items()},
+    **ROOM_KINDS,
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.simulation.faults import FAULTS
 from vcsmc_ros.simulation.scenario import Scenario, Sensor, measuring
 
 _SMALLEST, _LARGEST = (7.0, 5.0), (9.0, 6.5)
@@ -29,12 +30,15 @@ Builder = Callable[[Scenario, Floats, np.random.Generator], Scenario]
 
 
 def room(kind: str, seed: int = 0) -> Scenario:
-    """Return a room of one of the kinds in `ROOMS`, with its robot.
+    """Return a room of one of the kinds in `ROOM_KINDS`, with its robot.
 
     The size, the route and the odometry's errors depend on the seed alone.
     """
+    if kind in FAULTS:
+        return FAULTS[kind].spoil(room(FAULTS[kind].room, seed), np.random.default_rng([seed, 1]))
     if kind not in ROOMS:
-        raise InputError(f"There is no kind of room {kind!r}. Choose one of {', '.join(ROOMS)}.")
+        kinds = ", ".join(ROOM_KINDS)
+        raise InputError(f"There is no kind of room {kind!r}. Choose one of {kinds}.")
     rng = np.random.default_rng(seed)
     size = rng.uniform(_SMALLEST, _LARGEST)
     robot = RobotModel(
@@ -102,6 +106,10 @@ def _tags(empty: Scenario, size: Floats, rng: np.random.Generator) -> Scenario:
     return _on_walls(empty, size, walls, (thirds + rng.uniform(0.2, 0.8, 12)) / 3)
 
 
+def _tags_surveyed(empty: Scenario, size: Floats, rng: np.random.Generator) -> Scenario:
+    return replace(_tags(empty, size, rng), needs_map=True)
+
+
 def _one_tag(empty: Scenario, size: Floats, rng: np.random.Generator) -> Scenario:
     return replace(
         _on_walls(empty, size, np.array([0, 2]), rng.uniform(0.3, 0.7, 2)), needs_map=True
@@ -144,6 +152,7 @@ def _range_spikes(empty: Scenario, size: Floats, rng: np.random.Generator) -> Sc
 
 ROOMS: dict[str, tuple[Builder, str]] = {
     "tags": (_tags, "a random room with twelve tags on its walls, and a camera"),
+    "tags_surveyed": (_tags_surveyed, "the same, to be run in its survey"),
     "one_tag": (
         _one_tag,
         "a surveyed room whose two tags are never in view together; some orientations flip",
@@ -157,4 +166,8 @@ ROOMS: dict[str, tuple[Builder, str]] = {
     "range_offset": (_range_offset, "level anchors whose ranges are long by a constant"),
     "range_spikes": (_range_spikes, "level anchors whose ranges are long in bursts"),
 }
-"""Each kind, with its description."""
+"""The kinds in which the set-up is right, each with its description."""
+ROOM_KINDS = {
+    **{kind: text for kind, (_, text) in ROOMS.items()},
+    **{kind: f"a fault: {fault.description}" for kind, fault in FAULTS.items()},
+}

@@ -15,6 +15,7 @@ from vcsmc_ros.models.sightings import ID
 
 SURVEY_STDDEV = 0.01
 """The uncertainty, in metres, that the true map declares."""
+_PAN_RATE = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,30 @@ class Sensor:
     height: float = 0.0
     polls: bool = False
     """Whether each scan is of one landmark in turn, as many radios' are."""
+    pan: float = 0.0
+    """Radians to either side through which it swings, on a joint that TF reports."""
+
+    def pan_at(self, time: float) -> float:
+        """Return the angle of that joint."""
+        return self.pan * math.sin(_PAN_RATE * time)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drivers:
+    """How the robot's drivers publish what it measures. The defaults are right."""
+
+    odometry: str = "pose"
+    """`pose`, `twist` for a message that has only that, or `tf` for no message."""
+    odometry_factors: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    """On x, y and yaw."""
+    range_factor: float = 1.0
+    bearing_factor: float = 1.0
+    optical_axes: bool = False
+    """Positions have z forward, though their frame has x forward."""
+    clock_offset: float = 0.0
+    """Seconds that are added to the stamps of sightings."""
+    latency: float = 0.0
+    """Seconds that sightings take to arrive."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +87,14 @@ class Scenario:
     classes: tuple[str, ...] | None = None
     robot: RobotModel | None = None
     """The robot that drives it unless another is given; by default, `DEFAULT_ROBOT`."""
+    ids: Ints | None = None
+    """(n,): the id that each landmark is sighted with, if not its row."""
+    surveyed_at: Floats | None = None
+    """(n, 2): where `survey()` has the landmarks, if they have been moved since."""
+    held: tuple[float, float] = (0.0, 0.0)
+    """Seconds from the start between which the robot is held, while its wheels turn."""
+    drivers: Drivers = Drivers()
+    """They shape the messages of a bag or of the live simulator, and not a `Drive`."""
 
     def __post_init__(self) -> None:
         if not 0.0 < self.scan_rate <= self.odometry_rate < math.inf:
@@ -73,7 +106,8 @@ class Scenario:
     def survey(self) -> LandmarkMap:
         """Return the true map. Landmarks that are sighted without an id have negative ids."""
         rows = np.arange(len(self.landmarks), dtype=np.int64)
-        plain = surveyed(np.where(self.measured[:, ID], rows, -1 - rows), self.landmarks)
+        positions = self.landmarks if self.surveyed_at is None else self.surveyed_at
+        plain = surveyed(np.where(self.measured[:, ID], rows, -1 - rows), positions)
         directions = self.directions
         if directions is not None:
             directions = np.column_stack([directions, np.full(len(rows), SURVEY_YAW_STDDEV)])

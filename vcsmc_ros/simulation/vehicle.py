@@ -28,7 +28,7 @@ class Vehicle:
 
     def __init__(self, scenario: Scenario, robot: RobotModel, rng: np.random.Generator) -> None:
         self._route: list[list[float]] = scenario.route.tolist()
-        self._speed = scenario.speed
+        self._speed, self._held = scenario.speed, scenario.held
         self._robot = robot
         self._rng = rng
         self._goal = 1
@@ -49,7 +49,9 @@ class Vehicle:
         speed, turn_rate = self._command(time)
         distance, turn = speed * period, turn_rate * period
         self.odometry = _moved(self.odometry, turn / 2, distance, 0.0, turn)
-        self._pose = self._truly_moved(distance, turn, self._smooth(speed, turn_rate, period))
+        moved = self._truly_moved(distance, turn, self._smooth(speed, turn_rate, period))
+        if not self._held[0] <= time < self._held[1]:
+            self._pose = moved
 
     def start_step(self) -> None:
         """Draw the delay, and whether the wheels slip, from now until the next call."""

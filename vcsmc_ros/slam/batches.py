@@ -9,6 +9,7 @@ from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.sightings import widened
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records, record
+from vcsmc_ros.slam.consistency import LIMITS
 from vcsmc_ros.slam.proposal.guide import SITUATION
 
 STEP = record(
@@ -23,11 +24,16 @@ STEP = record(
     effective_sample_size=float,
     refused=int,
     travel=float,  # the odometer's
+    log_odds=float,  # of the sightings' density in the best particle, over that of outliers
+    held=bool,  # the wheels were taken to turn without the robot
+    lost=bool,
+    doubt=float,  # above one, the data do not fit the model; see `consistency`
+    symptoms=(float, len(LIMITS)),
 )
 
 
 class Batch(NamedTuple):
-    """Consecutive steps. The last four arrays are results, and are left out if empty."""
+    """Consecutive steps. The arrays from `fates` on are results; the last four may be empty."""
 
     steps: Records
     """(m,) of STEP."""
@@ -35,6 +41,8 @@ class Batch(NamedTuple):
     """(n, 4): time, x, y, yaw."""
     sightings: Records
     """(k, `sightings.WIDTH`)."""
+    fates: Records
+    """(k,): what became of each sighting in the best particle; see `association.update`."""
     errors: Records = np.zeros((0, 2))
     """(k, 2): the innovations of range and bearing, in the first particle."""
     landmarks: Records = np.zeros((0, 0), np.int32)
@@ -47,7 +55,8 @@ class Batch(NamedTuple):
 
 def batch_of(steps: Records, paths: Floats, sightings: Floats) -> Batch:
     """Return a batch that records no history."""
-    return Batch(steps, widened(np.reshape(paths, (-1, 4)), 4), widened(sightings))
+    paths, sightings = widened(np.reshape(paths, (-1, 4)), 4), widened(sightings)
+    return Batch(steps, paths, sightings, np.zeros(len(sightings), np.int8))
 
 
 def batch_of_log(log: Log, lag: float, sensor_lags: Floats | None = None) -> Batch:

@@ -226,6 +226,7 @@ class Calibration:
         count = int(self._parts["population"]["count"])
         particles = self._particles[:count]
         scores = np.array([NormalDist().inv_cdf((i + 0.5) / count) for i in range(count)])
+        scores = scores[np.argsort(np.abs(scores))]  # the first leads until the weights differ
         particles["mean"][:, row] += scores * np.sqrt(share * particles["cov"][:, row, row])
         particles["cov"][:, row, row] *= 1.0 - share * scores.var()
 

@@ -38,6 +38,7 @@ class State:
         self.particles = _aligned_particles(count)
         self.particles["index"] = self.particles["ancestor"] = np.arange(count)
         self.particles["last_rejected"], self.particles["last_accepted"] = NONE, -1000
+        self.particles["witness"] = NONE
 
         self._block = np.zeros(1, PARTS)
         parts = self._block[0]
@@ -45,6 +46,7 @@ class State:
         self.population, self.estimate = parts["population"], parts["estimate"]
         self.odometer, self.scan = parts["odometer"], parts["scan"]
         self.proposal, self.sensors = parts["proposal"], parts["sensors"]
+        parts["stall"]["log_odds"] = -math.inf
         self.options["seed"], self.options["sampled_share"] = settings.seed, settings.sampled_share
         self.options["lost_at"], self.options["adapting"] = math.inf, settings.online_calibration
         self.proposal["kind"] = PROPOSALS.index(settings.proposal)
@@ -104,6 +106,8 @@ class State:
             shares + (log_weights - np.log(np.bincount(chosen, np.exp(shares))))[chosen]
         )
         self.particles["rejections"] = self.estimate["rejections"] = 0.0
+        self.particles["witness"], self.particles["corroborated_until"] = NONE, 0.0
+        self.store.slots["reference"]["sensor"], self._block["stall"]["log_odds"] = 0, -math.inf
         best = chosen[self.population["best"]]
         self.population["effective_sample_size"] = len(chosen)
         self.population["multimodal"] = len(poses) > 1

@@ -5,14 +5,21 @@ import math
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.persistence import correlation
 from vcsmc_ros.models.sightings import UNLABELLED
-from vcsmc_ros.models.viewpoint import DELAY
+from vcsmc_ros.models.viewpoint import DELAY, YAW
 from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import NONE, Record, Records, local, record
 from vcsmc_ros.slam.adaptation.odometry import ODOMETRY_NOISE, learn_odometry
 from vcsmc_ros.slam.adaptation.sensor import learn_noise, note_surprise
 from vcsmc_ros.slam.association.innovation import INNOVATION
+from vcsmc_ros.slam.association.outliers import LOST_AT
 from vcsmc_ros.slam.association.update import OUTCOME, observe
 from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.consistency import (
+    CONSISTENCY,
+    note_adaptation,
+    note_fate,
+    widen_if_inconsistent,
+)
 from vcsmc_ros.slam.mapping.activation import activate, drop_anchor, relist
 from vcsmc_ros.slam.mapping.coverage import note_view, reach
 from vcsmc_ros.slam.mapping.management import (
@@ -38,6 +45,7 @@ from vcsmc_ros.slam.particles.resampling import resample
 from vcsmc_ros.slam.proposal.guide import SITUATION, likeliest_match, load_noise
 from vcsmc_ros.slam.proposal.sampling import PROPOSAL, propose
 from vcsmc_ros.slam.scan import MAX_SIGHTINGS, SCAN, SENSOR, read_scan, update_viewpoint
+from vcsmc_ros.slam.stall import STALL, apply_stall, compare_with_reference, weigh_stall
 
 SPARE_SLOTS = MAX_SIGHTINGS + 2
 """The most slots that one step can take."""
@@ -63,6 +71,8 @@ PARTS = record(
     odometer=ODOMETER,
     scan=SCAN,
     estimate=ESTIMATE,
+    stall=STALL,
+    consistency=CONSISTENCY,
     sensors=(SENSOR, MAX_SENSORS),
 )
 """The records beside the particles and the store, in one block so that a call is cheap."""
@@ -81,7 +91,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
     odometer, scan, estimate = parts.odometer, parts.scan, parts.estimate
     loading, spare_situation, outcome = local(_LOADING).matrix, local(SITUATION), local(OUTCOME)
     for index in range(first, len(batch.steps)):
-        step, last_sensor = batch.steps[index], scan.sensor
+        step, last_sensor, last_travel = batch.steps[index], scan.sensor, odometer.travel
 
         # What is the same for all particles.
         path = batch.paths[step.path[0] : step.path[1]]
@@ -97,6 +107,8 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
             0.5 * reach(parts.sensors[scan.sensor].coverage),
         )
         read_scan(step, batch.sightings, odometer, parts.sensors, ledger.frozen, scan)
+        step.log_odds = 0.0
+        apply_stall(parts.stall, odometer, every[population.best])
         coverage, key = parts.sensors[scan.sensor].coverage, draws.key_of(options.seed, scan.step)
         if scan.count > 0:
             population.ambiguous = scan.unlabelled
@@ -146,10 +158,11 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                 blend = options.blend
                 uniform = 0.5 if blend else draws.uniform(key, drawer, draws.ASSOCIATION + j)
                 log_likelihood += observe(p, scan, seen, store, uniform, exponent, blend, outcome)
-                if turn == 0 and outcome.comparison.found and options.adapting:
-                    _learn(
-                        parts.sensors[scan.sensor], seen.measurement, outcome.comparison, estimate
-                    )
+                if turn == 0:
+                    _learn(parts, p, seen, outcome, store)
+                    if seen.measurement.feature == POSITION:
+                        batch.fates[seen.row] = outcome.fate
+                        step.log_odds += outcome.log_odds
                 _record(p, seen, outcome, turn == 0, store, batch)
             if scan.unlabelled:
                 log_likelihood += scan.weight * account_for_misses(p, scan, coverage)
@@ -160,6 +173,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
         step.log_likelihood = normalise(every, population)
         estimate.log_evidence += step.log_likelihood
         best = every[population.best]
+        weigh_stall(parts.stall, particles, best, odometer.travel - last_travel)
         if scan.unlabelled and scan.moved and not population.searching:
             learn_detection(best, scan.step, coverage)
             note_view(coverage, best.viewpoint)
@@ -177,6 +191,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
             estimate,
         )
         population.multimodal = population.multimodal and is_scattered(best, estimate)
+        _examine(parts, best, step)
         _report(estimate, step)
         step.travel = odometer.travel
         step.effective_sample_size, step.refused = population.effective_sample_size, ledger.refused
@@ -210,10 +225,21 @@ def _order_observations(p: Record, loading: Record, scan: Record) -> None:
 
 
 @compiled
-def _learn(sensor: Record, m: Record, comparison: Record, estimate: Record) -> None:
-    learn_noise(sensor.noise[m.kind], m, comparison, 1.0 - correlation(comparison.travel))
+def _learn(parts: Record, p: Record, seen: Record, outcome: Record, store: Store) -> None:
+    """Learn from what the best particle made of an observation."""
+    scan, m, comparison = parts.scan, seen.measurement, outcome.comparison
     if m.feature == POSITION:
-        estimate.surprise = note_surprise(estimate.surprise, m, comparison)
+        seconds = parts.odometer.motions[p.grade].displacement.duration
+        note_fate(parts.consistency, seen, outcome, scan.weight, seconds)
+    if comparison.found and parts.options.adapting:
+        noise = parts.sensors[scan.sensor].noise[m.kind]
+        learn_noise(noise, m, comparison, 1.0 - correlation(comparison.travel))
+        if m.feature == POSITION:
+            parts.estimate.surprise = note_surprise(parts.estimate.surprise, m, comparison)
+            if comparison.confirmed:
+                reference = store.slots[comparison.slot].reference
+                heading = parts.estimate.covariance[YAW, YAW]
+                compare_with_reference(parts.stall, reference, p, scan, m, comparison, heading)
 
 
 @compiled
@@ -254,6 +280,20 @@ def _widening(scan: Record, surprise: float, sampled_share: float) -> float:
     knows of the share that was sampled.
     """
     return float(max(surprise, scan.least_level**-_SENSOR_SHARE) / (1.0 - min(sampled_share, 0.75)))
+
+
+@compiled
+def _examine(parts: Record, best: Record, step: Record) -> None:
+    """Judge how well the data fit, widen the estimate if they do not, and report that."""
+    consistency, scan, estimate = parts.consistency, parts.scan, parts.estimate
+    step.held = parts.stall.log_odds > 0.0
+    step.lost = parts.population.searching or estimate.rejections >= LOST_AT
+    if scan.count > 0:
+        kind, grade = scan.observations[0].measurement.kind, parts.odometry.grades[best.grade]
+        note_adaptation(consistency, parts.sensors[scan.sensor], kind, grade, estimate.corrections)
+    step.doubt = widen_if_inconsistent(consistency, 0.5 * scan.reach, estimate.covariance)
+    for k in range(len(step.symptoms)):
+        step.symptoms[k] = consistency.symptoms[k]
 
 
 @compiled

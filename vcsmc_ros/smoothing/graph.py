@@ -42,7 +42,7 @@ def graph_of(history: History) -> Graph:
     steps = history.batch.steps
     first = np.append(True, np.diff(np.floor(steps["travel"] / _NODE_SPACING)) > 0)
     first_steps, nodes = np.flatnonzero(first), np.cumsum(first) - 1
-    moves = _displacements(history, steps["path"][:, 1])
+    moves = _displacements(history, np.arange(len(steps)))
     reckoned = chained(moves["delta"])
     offsets = between(reckoned[first_steps[nodes]], reckoned)
     models = np.ascontiguousarray(history.sensors["model"])
@@ -58,15 +58,24 @@ def graph_of(history: History) -> Graph:
         nodes=nodes,
         offsets=offsets,
         twists=moves["twist"].copy(),
-        motions=_displacements(history, steps["path"][first_steps, 1])[1:],
+        motions=_displacements(history, first_steps)[1:],
         observations=observations,
         models=models,
     )
 
 
-def _displacements(history: History, ends: Ints) -> Records:
-    result, corrections = np.zeros(len(ends), DISPLACEMENT), history.corrections[MOTION_TERMS:DRIFT]
-    integrate_paths(history.motion, corrections, history.batch.paths, ends.copy(), result)
+def _displacements(history: History, steps: Ints) -> Records:
+    """Return the motion up to each of some steps. Where the robot was held, it is only a bound."""
+    result = np.zeros(len(steps), DISPLACEMENT)
+    ends, corrections = (
+        history.batch.steps["path"][steps, 1],
+        history.corrections[MOTION_TERMS:DRIFT],
+    )
+    integrate_paths(history.motion, corrections, history.batch.paths, ends, result)
+    held = np.diff(np.cumsum(history.batch.steps["held"])[steps], prepend=0) > 0
+    x, y, turn = result["delta"][held].T ** 2
+    result["cov"][held] += np.column_stack([x + y, x + y, turn])[:, :, None] * np.eye(3)
+    result["delta"][held] = result["jacobian"][held] = 0.0
     return result
 
 

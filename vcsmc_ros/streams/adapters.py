@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Callable
 from functools import partial
-from math import atan2, cos, inf, isfinite, nan, sin, sqrt
+from math import atan2, cos, inf, isclose, isfinite, nan, sin, sqrt
 from typing import Any
 
 from vcsmc_ros.errors import InputError
@@ -17,6 +17,8 @@ SIGHTING_ARRAY_TYPE = "vcsmc_ros/msg/SightingArray"
 RANGE_TYPE = "sensor_msgs/msg/Range"
 POSE_ARRAY_TYPE = "geometry_msgs/msg/PoseArray"
 
+_PIXEL_BOX_DEPTH = 0.01
+"""What depthai gives as the depth of a box that is in pixels."""
 _NO_ID = -1
 _NAMED_IDS = 2**30
 """Ids that are made from names lie between this and twice this."""
@@ -49,21 +51,22 @@ def id_of_name(name: str) -> int:
 
 
 def convert_odometry(message: Any) -> list[Event]:
-    """Read the planar pose of a `nav_msgs/Odometry`. Its twist and covariances are not used."""
-    header, pose = message.header, message.pose.pose
+    """Read the planar pose and twist of a `nav_msgs/Odometry`. Its covariances are not used."""
+    (stamp, frame), pose, twist = _stamped(message), message.pose.pose, message.twist.twist
     x, y, yaw = pose.position.x, pose.position.y, yaw_of(pose.orientation)
-    return [Odometry(seconds(header.stamp), x, y, yaw, header.frame_id, message.child_frame_id)]
+    velocity = (twist.linear.x, twist.linear.y, twist.angular.z)
+    return [Odometry(stamp, x, y, yaw, frame, message.child_frame_id, velocity)]
 
 
-def convert_transforms(message: Any) -> list[Event]:
-    """Read a `tf2_msgs/TFMessage`."""
+def convert_transforms(message: Any, *, static: bool = True) -> list[Event]:
+    """Read a `tf2_msgs/TFMessage`, from /tf_static or else from /tf."""
     return [
         _transform(
             link.header.frame_id,
             link.child_frame_id,
             link.transform.translation,
             link.transform.rotation,
-        )
+        )._replace(stamp=None if static else seconds(link.header.stamp))
         for link in message.transforms
     ]
 
@@ -169,11 +172,19 @@ def _detections(message: Any) -> PointScan:
 
 
 def _pose(detection: Any) -> Any:
-    """Detectors fill the box or the hypotheses' poses, and leave the other at zero."""
-    centre = detection.bbox.center
-    if centre.position.x or centre.position.y or centre.position.z or not detection.results:
-        return centre
-    return max(detection.results, key=_score).pose.pose
+    """A hypothesis's position comes first, since depthai gives the box in pixels.
+
+    Where it found no depth, the position stays at zero, and is dropped as out of range.
+    """
+    box = detection.bbox
+    if detection.results:
+        pose = max(detection.results, key=_score).pose.pose
+        in_pixels = box.center.position.z == 0.0 and isclose(
+            box.size.z, _PIXEL_BOX_DEPTH, rel_tol=1e-6
+        )
+        if pose.position.x or pose.position.y or pose.position.z or in_pixels:
+            return pose
+    return box.center
 
 
 def _class(detection: Any) -> str:

@@ -22,6 +22,8 @@ class Odometry(NamedTuple):
     yaw: float
     frame: str = ""
     child_frame: str = ""
+    twist: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """Forward, leftward and turning velocity."""
 
 
 class Transform(NamedTuple):
@@ -31,6 +33,8 @@ class Transform(NamedTuple):
     child: str
     translation: tuple[float, float, float]
     rotation: Quaternion
+    stamp: float | None = None
+    """None for a static transform."""
 
 
 class Scan(NamedTuple):

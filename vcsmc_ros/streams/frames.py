@@ -1,6 +1,7 @@
-"""Where each sensor is on the robot, from TF."""
+"""Where each sensor is on the robot, and the robot in the odometry's frame, from TF."""
 
-from math import hypot
+from math import atan2, hypot, inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,54 +10,50 @@ from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import PointScan, Row, Scan, Transform
 from vcsmc_ros.streams.mount import Mount, matrix_of, planar_matrix
+from vcsmc_ros.streams.transforms import MOST_FRAMES, TransformBuffer
 
-_MOST_FRAMES = 4096
-_LONGEST_ARM = 1000.0
+_LONGEST_ARM, _FARTHEST = 1000.0, 1e8
 _WORLD_NAMES = ("odom", "map", "world", "earth")
 _BASE_NAMES = ("base_link", "base_footprint")
-_MountKey = tuple[str, str, bool, Transform | None]
+_MountKey = tuple[str, str, bool, Transform | None, str]
+
+
+class _Placement(NamedTuple):
+    mount: Mount
+    warning: str = ""
+    """What each use deserves."""
+    joint: tuple[list[str], list[str]] | None = None
+    """The chains from the base and from the sensor to where they meet, if a link of them moves."""
 
 
 class FrameTree:
-    """The newest transform of each frame on the robot."""
+    """Answers the filter's questions of TF."""
 
     def __init__(self, settings: StreamSettings, counters: Counters) -> None:
-        self._sensor_pose = settings.sensor_pose
+        self._sensor_pose, self._map_frame = settings.sensor_pose, settings.global_frame_id
         self._world_names = {settings.global_frame_id, settings.odom_frame_id} - {""}
         self._counters = counters
-        self._links: dict[str, Transform] = {}
-        self._mounts: dict[_MountKey, tuple[Mount, str]] = {}
-        """With the warning that each use deserves, if any."""
-        self._consulted: set[str] = set()
+        self._buffer = TransformBuffer()
+        self._placements: dict[_MountKey, _Placement] = {}
         self.unknown_frames: set[str] = set()
         """Frames of sightings that TF does not yet place on the robot."""
 
     def add(self, transform: Transform) -> None:
         """Take a transform from /tf_static or /tf."""
         parent, child = transform.parent.lstrip("/"), transform.child.lstrip("/")
-        link = Transform(parent, child, transform.translation, transform.rotation)
-        if self._links.get(child) == link or self._is_world(parent):
-            return
-        if not _is_valid(link):
+        link = Transform(parent, child, *transform[2:])
+        if not _is_valid(link, _FARTHEST if self._is_world(parent) else _LONGEST_ARM):
             explanation = f"The transform from {parent!r} to {child!r} is not finite, has a zero "
             self._counters.drop("invalid_transform", explanation + "quaternion or is too long.")
-            return
-        if len(self._links) >= _MOST_FRAMES and child not in self._links:
-            self._forget_unused_links()
-        self._links[child] = link
-        if child in self._consulted:
+        elif self._buffer.add(link) and child in self._buffer.consulted:
             self._forget_mounts()
 
-    def level(self, scan: Scan | PointScan, base: str) -> tuple[list[Row], Mount]:
+    def level(
+        self, scan: Scan | PointScan, base: str, axes: str = "frame"
+    ) -> tuple[list[Row], Mount]:
         """Return a scan's sightings in a level frame, and the mount that has that frame's pose."""
-        is_points = isinstance(scan, PointScan)
-        key = (scan.frame, base, isinstance(scan, PointScan) and scan.optical, scan.mount)
-        if key not in self._mounts:
-            if len(self._mounts) >= _MOST_FRAMES:
-                self._forget_mounts()
-            self._mounts[key] = self._find_mount(*key)
-        mount, warning = self._mounts[key]
-        if is_points and self._is_world(scan.frame.lstrip("/")):
+        mount, warning, joint = self._placement(scan, base, axes)
+        if isinstance(scan, PointScan) and self._is_world(scan.frame.lstrip("/")):
             self._counters.drop(
                 "world_frame",
                 f"Positions come in the frame {scan.frame!r}, which does not move with the robot. "
@@ -66,46 +63,81 @@ class FrameTree:
             return [], mount
         if warning:
             self._counters.notice("unknown_frame", warning)
+        if joint:
+            mount = Mount(self._relative(joint, scan.stamp), mount.frame, mount.floor, axes)
         return mount.level(scan), mount
 
+    def known_until(self, scan: Scan | PointScan, base: str) -> float:
+        """Return the latest stamp at which TF has the pose of a scan's sensor."""
+        joint = self._placement(scan, base, "frame").joint
+        return min(map(self._buffer.known_until, joint)) if joint else inf
+
     def lookup(self, base: str, frame: str) -> Floats | None:
-        """Return the 4 by 4 pose of `frame` in `base`, if TF joins them on the robot."""
-        above_base = self._ancestors(base)
-        for name, matrix in self._ancestors(frame).items():
-            if name in above_base:
-                return np.linalg.solve(above_base[name], matrix).astype(np.float64)
+        """Return the newest 4 by 4 pose of `frame` in `base`, if TF joins them on the robot."""
+        chains = self._chains(base, frame)
+        return self._relative(chains, inf) if chains else None
+
+    def base_in_odometry(
+        self, base: str, frame: str, stamp: float, *, is_named: bool
+    ) -> tuple[str, float, Floats] | None:
+        """Return TF's frame of odometry, its latest time up to a stamp, and the base's pose then.
+
+        It is `frame` if that is above the base. If not, and the user has not named it, it is
+        whichever frame hangs under the map's or has no parent.
+        """
+        chain = self._buffer.chain(base, self._map_frame.__eq__)
+        if frame in chain:
+            chain = chain[: chain.index(frame) + 1]
+        elif is_named:
+            return None
+        latest = self._buffer.known_until(chain, moving_only=False)
+        if latest == inf:
+            return None
+        stamp = min(stamp, latest)
+        return chain[-1], stamp, planar_pose(self._buffer.pose(chain, stamp))
+
+    def _chains(self, base: str, frame: str) -> tuple[list[str], list[str]] | None:
+        ours, theirs = (self._buffer.chain(f.lstrip("/"), self._is_world) for f in (base, frame))
+        for index, name in enumerate(theirs):
+            if name in ours:
+                return ours[: ours.index(name) + 1], theirs[: index + 1]
         return None
 
-    def _ancestors(self, frame: str) -> dict[str, Floats]:
-        """Return the frame's pose in itself and in each frame above it."""
-        frame = frame.lstrip("/")
-        poses = {frame: np.eye(4)}
-        while (link := self._links.get(frame)) and link.parent not in poses:
-            poses[link.parent] = matrix_of(link) @ poses[frame]
-            frame = link.parent
-        self._consulted.update(poses)
-        return poses
+    def _relative(self, chains: tuple[list[str], list[str]], stamp: float) -> Floats:
+        base, frame = (self._buffer.pose(chain, stamp) for chain in chains)
+        return np.linalg.solve(base, frame).astype(np.float64)
+
+    def _placement(self, scan: Scan | PointScan, base: str, axes: str) -> _Placement:
+        key = (scan.frame, base, isinstance(scan, PointScan) and scan.optical, scan.mount, axes)
+        if key not in self._placements:
+            if len(self._placements) >= MOST_FRAMES:
+                self._forget_mounts()
+            self._placements[key] = self._find_mount(*key)
+        return self._placements[key]
 
     def _find_mount(
-        self, frame: str, base: str, camera: bool, stated: Transform | None
-    ) -> tuple[Mount, str]:
+        self, frame: str, base: str, camera: bool, stated: Transform | None, axes: str
+    ) -> _Placement:
         frame = frame.lstrip("/")
-        matrix = None if frame == base else self.lookup(base, frame)
+        chains = None if frame == base else self._chains(base, frame)
         at_base = frame == base or frame.rpartition("/")[2] in _BASE_NAMES
         floor = self._height_of(base)
-        if matrix is not None and not (at_base and stated):
-            return Mount(matrix, frame, floor), ""
-        if stated and _is_valid(stated):
-            return Mount(matrix_of(stated), floor=floor), ""
+        if chains and not (at_base and stated):
+            moves = min(map(self._buffer.known_until, chains)) < inf
+            mount = Mount(self._relative(chains, inf), frame, floor, axes)
+            return _Placement(mount, joint=chains if moves else None)
+        if stated and _is_valid(stated, _LONGEST_ARM):
+            return _Placement(Mount(matrix_of(stated), "", floor, axes))
         optical = "optical" in frame or (camera and not at_base)
-        mount = Mount(planar_matrix(self._sensor_pose, optical=optical), floor=floor)
+        mount = Mount(planar_matrix(self._sensor_pose, optical=optical), "", floor, axes)
         if frame and frame != base and not self._is_world(frame):
             self.unknown_frames.add(frame)
         if at_base or any(self._sensor_pose):
-            return mount, ""
-        return mount, (
+            return _Placement(mount)
+        return _Placement(
+            mount,
             f"TF does not place the sightings' frame {frame!r} on {base!r}, so the sensor is taken "
-            "to be at the base, looking forward. Publish it on /tf_static, or set sensor_pose."
+            "to be at the base, looking forward. Publish it on /tf_static, or set sensor_pose.",
         )
 
     def _height_of(self, base: str) -> float:
@@ -118,16 +150,15 @@ class FrameTree:
         return frame in self._world_names or frame.rpartition("/")[2] in _WORLD_NAMES
 
     def _forget_mounts(self) -> None:
-        self._mounts.clear()
-        self._consulted.clear()
+        self._placements.clear()
+        self._buffer.consulted.clear()
         self.unknown_frames.clear()
 
-    def _forget_unused_links(self) -> None:
-        """Some detectors publish a new frame for every object that they see."""
-        oldest = list(self._links)[: _MOST_FRAMES // 2]
-        kept = self._consulted.union(oldest)
-        self._links = {child: link for child, link in self._links.items() if child in kept}
+
+def planar_pose(matrix: Floats) -> Floats:
+    """Return the x, y and yaw of a 4 by 4 pose."""
+    return np.array([matrix[0, 3], matrix[1, 3], atan2(matrix[1, 0], matrix[0, 0])])
 
 
-def _is_valid(transform: Transform) -> bool:
-    return hypot(*transform.translation) < _LONGEST_ARM and 1e-3 < hypot(*transform.rotation) < 1e3
+def _is_valid(transform: Transform, longest: float) -> bool:
+    return hypot(*transform.translation) < longest and 1e-3 < hypot(*transform.rotation) < 1e3

@@ -22,7 +22,7 @@ def build_logs(events: Iterable[Event], settings: StreamSettings, counters: Coun
         if synchroniser.queue:
             tracks[-1][1].extend(synchroniser.release(lag=0.0))
     synchroniser.odometry.finish()
-    tracks[-1][1].extend(synchroniser.release(lag=0.0))
+    tracks[-1][1].extend(synchroniser.release(lag=0.0, last=True))
     synchroniser.drop_waiting()
     return [_log(odometry, scans) for odometry, scans in tracks if any(s.rows for s in scans)]
 

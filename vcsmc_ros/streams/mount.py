@@ -36,14 +36,21 @@ def planar_matrix(pose: tuple[float, ...], *, optical: bool = False) -> Floats:
 class Mount:
     """Projects sightings to a level frame that is at the sensor and looks where it looks."""
 
-    def __init__(self, matrix: Floats, frame: str = "", floor: float = 0.0) -> None:
-        """`matrix` is the sensor's pose on the base, which is `floor` above the floor."""
+    def __init__(
+        self, matrix: Floats, frame: str = "", floor: float = 0.0, axes: str = "frame"
+    ) -> None:
+        """`matrix` is the sensor's pose on the base, which is `floor` above the floor.
+
+        Positions are in the frame's own axes, or else in `optical` or `body` ones.
+        """
+        self.floor = floor
         self.frame = frame
         """The sensor's frame, if TF placed it."""
         rotation = matrix[:3, :3]
         # Tilting leaves an optical frame's x axis level, and a body frame's y axis.
         optical = abs(rotation[2, 1]) > max(abs(rotation[2, 0]), 0.3)
         body = rotation @ _OPTICAL_AXES.T if optical else rotation
+        rotation = {"optical": body @ _OPTICAL_AXES, "body": body}.get(axes, rotation)
         ahead = body[:2, 0] if hypot(*body[:2, 0]) > 0.1 else body[:2, 2]
         yaw = atan2(ahead[1], ahead[0])
         to_level = np.array([[cos(yaw), sin(yaw)], [-sin(yaw), cos(yaw)]])

@@ -53,7 +53,7 @@ class OdometryTrack:
         """Take a message. Return whether the clock jumped back, so that the track began anew."""
         if self.add_ordinary((message,)):
             return False
-        stamp, x, y, yaw, _, _ = message
+        stamp, x, y, yaw = message[:4]
         last = self.last
         if not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < _LATEST_STAMP):
             self._counters.drop(
@@ -77,10 +77,10 @@ class OdometryTrack:
         """Take messages for as long as each is a small, prompt step. Return how many were."""
         if self.last is None or self._suspect is not None or self._behind or self._ahead:
             return 0
-        t0, x0, y0, yaw0, _, _ = self.last
+        t0, x0, y0, yaw0 = self.last[:4]
         small_step, short_gap = self._small_step, _SHORT_GAP
         values: list[float] = []
-        for t, x, y, yaw, _, _ in messages:
+        for t, x, y, yaw, _, _, _ in messages:
             if not (0.0 < t - t0 < short_gap and hypot(x - x0, y - y0, yaw - yaw0) < small_step):
                 break
             values += (t0 := t, x0 := x, y0 := y, yaw0 := yaw)

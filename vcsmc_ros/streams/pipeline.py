@@ -16,6 +16,7 @@ from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.numerics.geometry import compose, inverse
 from vcsmc_ros.parameters.settings import Settings
+from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Odometry
@@ -42,9 +43,9 @@ class Pipeline:
         keep_history: bool = False,
     ) -> None:
         self._keep_history = keep_history
-        self._settings = settings
-        self._model = model
-        self._prior_map = _usable_map(prior_map, settings)
+        self.settings = settings
+        self.model = model
+        self.prior_map = _usable_map(prior_map, settings)
         self._history = settings.streams.max_lateness + np.ptp(TERMS["lag"].limits).item()
         self.counters = Counters()
         self._synchroniser = Synchroniser(settings.streams, self.counters)
@@ -52,6 +53,8 @@ class Pipeline:
         """Goes up whenever the filter is replaced by a new one."""
         self.on_restart: Callable[[Filter], None] | None = None
         """Is given the old filter when the clock jumps back."""
+        self.on_steps: Callable[[Batch], None] | None = None
+        """Is given each batch of steps that has been taken."""
         self._restart()
 
     @classmethod
@@ -83,11 +86,6 @@ class Pipeline:
         """How many scans wait for odometry."""
         return len(self._synchroniser.queue)
 
-    @property
-    def unknown_frames(self) -> set[str]:
-        """Frames of sightings that TF does not place on the robot."""
-        return self._synchroniser.frames.unknown_frames
-
     def add(self, event: Event) -> list[Estimate]:
         """Take an event, and return an estimate for each scan that could now be used."""
         self._accept(event)
@@ -109,7 +107,7 @@ class Pipeline:
     def finish(self) -> list[Estimate]:
         """End a recording: use what can still be used, and count the rest as dropped."""
         self._synchroniser.odometry.finish()
-        self._plan_steps()
+        self._plan_steps(last=True)
         self._synchroniser.drop_waiting()
         return self._take_steps()
 
@@ -118,10 +116,23 @@ class Pipeline:
         last = self._synchroniser.odometry.last
         return self._stepper.believed_at(last.stamp) if self._stepper and last else None
 
-    def map_to_odom(self) -> Floats | None:
-        """Return the odometry frame's pose in the map (REP 105), which agrees with `current`."""
-        last, current = self._synchroniser.odometry.last, self.current()
-        return compose(current.pose, inverse(last[1:4])) if current and last else None
+    def map_to_odom(self) -> tuple[str, Floats] | None:
+        """Return the frame of odometry, and its pose in the map (REP 105).
+
+        Composed with TF's pose of the base, it gives the estimate. TF may have that from another
+        source than the odometry's topic, which stands in only where TF has none.
+        """
+        last = self._synchroniser.odometry.last
+        if not self._stepper or not last:
+            return None
+        is_named = bool(self.settings.streams.odom_frame_id)
+        found = self._synchroniser.frames.base_in_odometry(
+            self.base_frame, self.odom_frame, last.stamp, is_named=is_named
+        )
+        if found is None or found[1] < last.stamp - self._history:
+            found = self.odom_frame, last.stamp, np.array(last[1:4])
+        frame, stamp, base = found
+        return frame, compose(self._stepper.believed_at(stamp).pose, inverse(base))
 
     def set_pose(self, pose: Floats, covariance: Floats) -> None:
         """Say where the robot is at the newest odometry."""
@@ -144,11 +155,11 @@ class Pipeline:
     def set_model(self, model: Model) -> None:
         """Go on with another model, keeping the pose and the map."""
         self.filter.set_model(model)
-        self._model = model
+        self.model = model
 
     def set_map(self, landmarks: LandmarkMap | None) -> None:
         """Start again in another map. If it is refused, nothing changes."""
-        self._prior_map = _usable_map(landmarks, self._settings)
+        self.prior_map = _usable_map(landmarks, self.settings)
         self.reset()
 
     def reset(self) -> None:
@@ -158,13 +169,13 @@ class Pipeline:
 
     def _restart(self) -> None:
         self.filter = Filter(
-            self._model, self._settings.filter, self._prior_map, keep_history=self._keep_history
+            self.model, self.settings.filter, self.prior_map, keep_history=self._keep_history
         )
         self.track += 1
         self._stepper: Stepper | None = None
         """There is one from the first odometry on."""
-        self._placed = self._prior_map is not None
-        streams = self._settings.streams
+        self._placed = self.prior_map is not None
+        streams = self.settings.streams
         if streams.initial_pose is not None:
             spread = [streams.initial_position_stddev] * 2 + [streams.initial_yaw_stddev]
             # Without a map, the initial pose defines the frame, so it is exact.
@@ -193,12 +204,12 @@ class Pipeline:
                     yield from self._take_steps()
                 self._accept(run.pop(0))
 
-    def _plan_steps(self) -> None:
+    def _plan_steps(self, *, last: bool = False) -> None:
         stepper = self._stepper or self._first_stepper()
         if stepper:
             if self._synchroniser.queue:
-                lag = min(sensor.lag for sensor in self._model.sensors_in_use)
-                for scan in self._synchroniser.release(lag):
+                lag = min(sensor.lag for sensor in self.model.sensors_in_use)
+                for scan in self._synchroniser.release(lag, last=last):
                     stepper.plan_scan(scan)
             stepper.plan_idle()
 
@@ -207,8 +218,12 @@ class Pipeline:
         if buffer.times:
             if not self._placed and any(buffer[0][1:]):
                 self.filter.set_pose(np.array(buffer[0][1:]), np.zeros((3, 3)))
-            self._stepper = Stepper(self.filter, buffer, self._history, self.counters)
+            self._stepper = Stepper(self.filter, buffer, self._history, self.counters, self._note)
         return self._stepper
+
+    def _note(self, batch: Batch) -> None:
+        if self.on_steps:
+            self.on_steps(batch)
 
     def _take_steps(self) -> list[Estimate]:
         started = perf_counter()

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import deque
+from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.sightings import Source
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import NONE
-from vcsmc_ros.slam.batches import STEP, batch_of
+from vcsmc_ros.slam.batches import STEP, Batch, batch_of
 from vcsmc_ros.slam.dead_reckoning import carried
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.streams.counters import Counters
@@ -57,14 +58,15 @@ class Stepper:
     """Plans steps, and takes them when asked. Many at once cost less, and give the same result."""
 
     def __init__(
-        self, estimator: Filter, buffer: OdometryBuffer, history: float, counters: Counters
+        self,
+        estimator: Filter,
+        buffer: OdometryBuffer,
+        history: float,
+        counters: Counters,
+        on_steps: Callable[[Batch], None],
     ) -> None:
-        self._filter, self._buffer, self._history, self._counters = (
-            estimator,
-            buffer,
-            history,
-            counters,
-        )
+        self._filter, self._buffer, self._history = estimator, buffer, history
+        self._counters, self._on_steps = counters, on_steps
         self._reached = buffer[0]
         self._newest_stamp = -inf
         self._sensors: dict[Source, int] = {}
@@ -167,7 +169,9 @@ class Stepper:
         steps, bounds = np.zeros(len(plan.ends), STEP), np.array(plan.bounds)
         steps["path"], steps["scan"], steps["sensor"] = bounds[:, :2], bounds[:, 2:4], bounds[:, 4]
         steps["sensor_pose"] = plan.sensor_poses
-        self._filter.run(batch_of(steps, np.frombuffer(plan.paths), np.array(plan.sightings)))
+        batch = batch_of(steps, np.frombuffer(plan.paths), np.array(plan.sightings))
+        self._filter.run(batch)
+        self._on_steps(batch)
         results = (steps["pose"], steps["covariance"], steps["effective_sample_size"].tolist())
         for (end, stamp), pose, covariance, size in zip(plan.ends, *results, strict=True):
             belief = Estimate(end[0] if stamp is None else stamp, pose, covariance, size, end)

@@ -7,7 +7,7 @@ and sightings interleave.
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from math import atan2, inf
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,12 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.sightings import Source
 from vcsmc_ros.numerics.geometry import compose
 from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.streams.corrections import Corrections
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Transform
-from vcsmc_ros.streams.frames import FrameTree
+from vcsmc_ros.streams.frames import FrameTree, planar_pose
 from vcsmc_ros.streams.odometry import OdometryTrack
+from vcsmc_ros.streams.odometry_sources import TwistIntegrator
 from vcsmc_ros.streams.screening import MOST_ROWS, Screen, drop_surplus
 
 _CLOCKS_APART = 600.0
@@ -27,6 +29,8 @@ _HEAD_START = 0.1
 """A scan this long before the first odometry counts as taken at its pose."""
 _ROUNDING = 1e-3
 _MOST_DETECTORS = 64
+_JOINT_WAIT = 0.5
+"""Seconds of odometry for which a scan waits until TF has its sensor's joint at its stamp."""
 
 
 class ReadyScan(NamedTuple):
@@ -46,6 +50,8 @@ class Synchroniser:
         self._settings = settings
         self._counters = counters
         self._screen = Screen(settings, counters)
+        self._corrections = Corrections(settings)
+        self._twists = TwistIntegrator(settings, counters)
         self._newest_used = -inf
         self._without_ids: set[tuple[str, str]] = set()
         """Detectors whose empty scans are evidence against the landmarks in view."""
@@ -70,16 +76,13 @@ class Synchroniser:
     def add(self, event: Event) -> bool:
         """Take an event. Return whether the clock jumped back, so that a new track began."""
         if isinstance(event, Odometry):
-            base = self._settings.base_frame_id
-            if base and base != event.child_frame:
-                event = self._moved_to_base(event)
-            if self.odometry.add(event):
+            if self.odometry.add(self._of_base(event)):
                 self._forget_scans()
                 return True
         elif isinstance(event, Transform):
             self.frames.add(event)
         elif event.rows or (event.topic, event.frame) in self._without_ids:
-            self._enqueue(event)
+            self._enqueue(self._corrections.on_time(event))
         return False
 
     def add_ordinary(self, messages: Sequence[Odometry]) -> int:
@@ -87,16 +90,24 @@ class Synchroniser:
         base = self._settings.base_frame_id
         if base and any(message.child_frame != base for message in messages):
             return 0
+        if self._corrections.of_odometry or not self._twists.has_pose:
+            return 0
         return self.odometry.add_ordinary(messages)
 
-    def release(self, lag: float) -> Iterator[ReadyScan]:
-        """Yield the waiting scans for which odometry has reached their stamp less `lag`."""
+    def release(self, lag: float, *, last: bool = False) -> Iterator[ReadyScan]:
+        """Yield the waiting scans for which odometry has reached their stamp less `lag`.
+
+        Unless this is the `last` call, a scan from a moving joint waits for that too.
+        """
         times = self.odometry.buffer.times
         while self.queue and times:
             scan = self.queue[0]
             if not abs(scan.stamp - times[-1]) < _CLOCKS_APART:
                 self._drop_other_clock(self.queue.popleft(), times[-1])
             elif scan.stamp - lag <= times[-1]:
+                may_wait = not last and times[-1] < scan.stamp + _JOINT_WAIT
+                if may_wait and self.frames.known_until(scan, self.base_frame) < scan.stamp:
+                    return
                 if ready := self._prepared(self.queue.popleft(), times[0]):
                     yield ready
             elif self._is_blocking(scan, times[-1] + lag):
@@ -107,6 +118,7 @@ class Synchroniser:
     def clear(self) -> None:
         """Forget everything but the mounts, which are published only once."""
         self.odometry.clear()
+        self._twists.clear()
         self._forget_scans()
 
     def drop_waiting(self) -> None:
@@ -120,13 +132,18 @@ class Synchroniser:
         self._without_ids.clear()
         self._newest_used = -inf
 
-    def _moved_to_base(self, message: Odometry) -> Odometry:
-        """Turn the odometry of another frame on the robot, such as a camera, into the base's."""
+    def _of_base(self, message: Odometry) -> Odometry:
+        """Complete and correct a message. That of a frame such as a camera becomes the base's."""
+        if integrated := not self._twists.has_pose and self._twists.integrated(message):
+            message = integrated
+        elif self._corrections.of_odometry:
+            message = self._corrections.odometry(message)
+        if self._settings.base_frame_id in ("", message.child_frame):
+            return message
         offset = self.frames.lookup(message.child_frame, self.base_frame)
         if offset is None or not np.isfinite(message[1:4]).all():
             return message
-        planar = np.array([offset[0, 3], offset[1, 3], atan2(offset[1, 0], offset[0, 0])])
-        x, y, yaw = compose(np.array(message[1:4]), planar).tolist()
+        x, y, yaw = compose(np.array(message[1:4]), planar_pose(offset)).tolist()
         return message._replace(x=x, y=y, yaw=yaw)
 
     def _enqueue(self, scan: Scan | PointScan) -> None:
@@ -172,12 +189,12 @@ class Synchroniser:
                 len(scan.rows),
             )
             return None
-        rows, mount = self.frames.level(scan, self.base_frame)
+        rows, sensor_pose, frame = self._corrections.level(scan, self.frames, self.base_frame)
         rows = self._screen.passing(stamp, scan.frame, rows)
         if not rows and (scan.rows or stamp <= self._newest_used):
             return None
         self._newest_used = max(self._newest_used, stamp)
-        return ReadyScan(stamp, rows, mount.pose, Source(scan.topic, mount.frame))
+        return ReadyScan(stamp, rows, sensor_pose, Source(scan.topic, frame))
 
     def _drop_other_clock(self, scan: Scan | PointScan, odometry: float) -> None:
         remedy = (

@@ -11,8 +11,8 @@ from rosbags.typesys import Stores, get_typestore
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, RANGE_TYPE, convert_odometry
 from vcsmc_ros.streams.bags.bag import open_bag
-from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
 from vcsmc_ros.streams.bags.storage import zstd
+from vcsmc_ros.streams.cdr import read_odometry
 
 TEXT = "std_msgs/msg/String"
 NOETIC = get_typestore(Stores.ROS1_NOETIC)

@@ -49,7 +49,7 @@ def bag_of(tmp_path, types, message):
 def choose(bag_of):
     def choose(topics, namespace=None, **settings):
         with open_bag(bag_of(*((name, kind, {}) for name, kind in topics.items()))) as bag:
-            odometry, sightings = choose_topics(bag, StreamSettings(**settings), namespace)
+            odometry, sightings, _ = choose_topics(bag, StreamSettings(**settings), namespace)
         return " ".join([odometry, *sightings])
 
     return choose

@@ -27,6 +27,9 @@ NOISE = record(
 
 COMPARISON = record(
     found=bool,  # the observation was compared with a landmark; the rest is of the likeliest one
+    slot=int,
+    confirmed=bool,
+    jacobian=(float, 2, 3),  # by the pose
     error=(float, 2),
     spread=(float, 3),
     noise=(float, 2),
@@ -74,8 +77,13 @@ def note_surprise(surprise: float, m: Record, seen: Record) -> float:
 
     Only landmarks that come back into view count: the filter has been following the others.
     """
+    weight = min(seen.travel / _NEW_VIEW, 1.0) ** 2 / _CONSISTENCY_MEMORY
+    return float(surprise + weight * (min(squared_innovation(m, seen), _MOST_SURPRISE) - surprise))
+
+
+@compiled
+def squared_innovation(m: Record, seen: Record) -> float:
+    """Return a comparison's normalised squared innovation, for each row."""
     spread, error, rows = seen.spread, seen.error, float(m.measured[0] + m.measured[1])
     xx, xy, yy, _ = inverse_2x2(spread[0] + seen.noise[0], spread[1], spread[2] + seen.noise[1])
-    squared = (xx * error[0] ** 2 + 2.0 * xy * error[0] * error[1] + yy * error[1] ** 2) / rows
-    weight = min(seen.travel / _NEW_VIEW, 1.0) ** 2 / _CONSISTENCY_MEMORY
-    return float(surprise + weight * (min(squared, _MOST_SURPRISE) - surprise))
+    return float(xx * error[0] ** 2 + 2.0 * xy * error[0] * error[1] + yy * error[1] ** 2) / rows

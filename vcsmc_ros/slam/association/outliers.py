@@ -10,11 +10,13 @@ from vcsmc_ros.slam.mapping.store import Store, allocate
 from vcsmc_ros.slam.mapping.tracks import MATURE
 from vcsmc_ros.slam.particles.gaussian import find_node, remove_node
 
-_SHAKEN = 3.0
-"""Rejections at which a particle starts to widen its pose."""
+LOST_AT = 3.0
+"""Rejections at which a particle starts to widen its pose, and a search is prepared."""
 _MOST_REJECTIONS = 12.0
 _MOVED = 20.0
 """Rejections at which a mature landmark is taken to have been moved."""
+_CORROBORATED = 2.0
+"""Travel for which a pose that two landmarks agreed on outweighs any single one."""
 
 
 @compiled
@@ -24,6 +26,9 @@ def note_accepted(p: Record, scan: Record, track: Record) -> None:
         p.last_accepted = scan.step
         if track.hits >= MATURE:
             p.rejections = max(p.rejections - 1.0, 0.0)
+            if p.witness != NONE and p.witness != track.slot:
+                p.corroborated_until = scan.travel + _CORROBORATED
+            p.witness = track.slot
 
 
 @compiled
@@ -61,18 +66,20 @@ def _should_start_again(p: Record, scan: Record, track: Record) -> bool:
     """Share the blame for a sighting that does not fit its landmark.
 
     A young landmark's first sighting may be the outlier, so it goes once as many disagree.
-    A mature one is only doubted while others fit. Otherwise the pose is.
+    A mature one is doubted while the pose is not: it may have been moved, or share its id with
+    another. The pose is doubted when several disagree with it, or the one that it last rested on.
     """
     if track.hits < MATURE:
         track.rejections += 1.0
-        return bool(track.rejections >= track.hits and p.rejections < _SHAKEN)
+        return bool(track.rejections >= track.hits and p.rejections < LOST_AT)
     if p.rejections < 1.5 and p.last_accepted >= scan.step - 2:
         track.rejections += 1.0
-    if track.feature == POSITION:
+    stands = scan.travel < p.corroborated_until and p.rejections < 1.5 and track.slot != p.witness
+    if track.feature == POSITION and not (stands and track.slot == p.last_rejected):
         blame = 0.25 if track.slot == p.last_rejected else 1.0
         p.rejections, p.last_rejected = min(p.rejections + blame, _MOST_REJECTIONS), track.slot
-        if p.rejections >= _SHAKEN:
-            growth = 1e-4 * 2.0 ** (p.rejections - _SHAKEN)
+        if p.rejections >= LOST_AT:
+            growth = 1e-4 * 2.0 ** (p.rejections - LOST_AT)
             p.cov[X, X] += growth * scan.reach**2
             p.cov[Y, Y] += growth * scan.reach**2
             p.cov[YAW, YAW] += 10.0 * growth

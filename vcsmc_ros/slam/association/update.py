@@ -29,12 +29,17 @@ from vcsmc_ros.slam.association.outliers import note_accepted, note_rejected
 from vcsmc_ros.slam.mapping.birth import add_landmark
 from vcsmc_ros.slam.mapping.mixtures import mixture_likelihood, start_mixture, update_mixture
 from vcsmc_ros.slam.mapping.store import Store
-from vcsmc_ros.slam.mapping.tracks import MATURE, record_hit, repeat_inflation
+from vcsmc_ros.slam.mapping.tracks import MATURE, is_confirmed, record_hit, repeat_inflation
 from vcsmc_ros.slam.particles.gaussian import correct
 from vcsmc_ros.slam.particles.particle import MAX_MIXTURES, MAX_NODES
 from vcsmc_ros.slam.scan import update_viewpoint
 
+UNUSED, MATCHED, TENTATIVE, REJECTED = range(4)
+"""What became of an observation. A tentative one is of a landmark that is not yet on the map."""
+
 OUTCOME = record(
+    fate=int,
+    log_odds=float,  # of its density, over an outlier's
     slot=int,  # of the landmark that the observation was taken for, or NONE
     error=(float, 2),  # its innovation, or NaN
     comparison=COMPARISON,
@@ -100,7 +105,10 @@ def observe(
     if matched or blended:
         _absorb(p, scan, m, innovation, seen.match_prior / total if blended else 1.0)
         outcome.error[0], outcome.error[1] = innovation.linear.error[0], innovation.linear.error[1]
+    outcome.fate = TENTATIVE
     if matched:
+        if is_confirmed(p.nodes[innovation.node]):
+            outcome.fate = MATCHED
         record_hit(p.nodes[innovation.node], scan, seen)
         note_accepted(p, scan, p.nodes[innovation.node])
         outcome.slot = p.nodes[innovation.node].slot
@@ -111,10 +119,13 @@ def observe(
         is_first, is_started = note_rejected(p, scan, seen, store)
         if is_first:
             total = seen.outlier_density / max(m.outlier_rate, 1e-9)
+        elif seen.label != UNLABELLED or store.ledger[0].frozen:
+            outcome.fate = REJECTED
         if is_started and seen.slot != NONE:
             outcome.slot = seen.slot
             if not add_landmark(p, scan, seen, store):
                 start_mixture(p, scan, seen, store)
+    outcome.log_odds = math.log(total / seen.outlier_density)
     return float(scan.weight * math.log(total) + math.log(correction))
 
 
@@ -123,6 +134,7 @@ def _note_comparison(
     track: Record, scan: Record, seen: Record, innovation: Record, comparison: Record
 ) -> None:
     comparison.prior = match_weight(seen, track)
+    comparison.slot, comparison.confirmed = track.slot, is_confirmed(track)
     comparison.travel, comparison.spread[1] = scan.travel - track.travel, innovation.spread[1]
     for row in range(2):
         comparison.error[row], comparison.noise[row] = (
@@ -130,6 +142,8 @@ def _note_comparison(
             innovation.noise[row],
         )
         comparison.spread[2 * row] = innovation.spread[2 * row]
+        for axis in range(3):
+            comparison.jacobian[row, axis] = innovation.linear.jacobian[row, axis]
 
 
 @compiled

@@ -13,6 +13,7 @@ from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record, Records, record
 from vcsmc_ros.slam.particles.particle import TRACK
+from vcsmc_ros.slam.stall import REFERENCE
 
 LEDGER = record(
     frozen=bool,  # the map does not change
@@ -39,6 +40,7 @@ SLOT = record(
     held=int,  # the last step at which a sweep found it in a particle
     x=float,  # roughly where it is
     y=float,
+    reference=REFERENCE,
 )
 
 DORMANT = record(
@@ -119,6 +121,7 @@ def allocate(store: Store, label: int, feature: int) -> int:
     ledger.landmarks += feature == POSITION
     entry = store.slots[ledger.cursor]
     entry.label, entry.feature, entry.serial, entry.stored = label, feature, ledger.serial, False
+    entry.reference.sensor = 0
     watch(store, ledger.cursor)
     return int(ledger.cursor)
 

@@ -74,6 +74,8 @@ _FIELDS = {
     "rejections": float,  # rises while known landmarks do not fit
     "last_rejected": int,  # slot
     "last_accepted": int,  # step
+    "witness": int,  # slot of the last mature landmark that fitted
+    "corroborated_until": float,  # travel
     "index": int,  # its own place among the particles
     "ancestor": int,
     "priority": float,  # in resampling

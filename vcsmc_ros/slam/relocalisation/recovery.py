@@ -9,6 +9,7 @@ from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records
+from vcsmc_ros.slam.association.outliers import LOST_AT
 from vcsmc_ros.slam.relocalisation.scoring import CLUE
 from vcsmc_ros.slam.relocalisation.search import (
     MARGIN,
@@ -19,8 +20,6 @@ from vcsmc_ros.slam.relocalisation.search import (
 )
 from vcsmc_ros.slam.state import State
 
-_LOST_AT = 3.0
-"""Rejections at which measurements start to be collected for a search."""
 _MOST_CLUES = 16
 """Of each feature."""
 _MOST_GUESSES = 64
@@ -49,7 +48,7 @@ class Recovery:
     @property
     def lost(self) -> bool:
         """Whether the pose is unknown, or contradicted by the sightings."""
-        return self.searching or bool(self._state.estimate["rejections"] >= _LOST_AT)
+        return self.searching or bool(self._state.estimate["rejections"] >= LOST_AT)
 
     @property
     def _size(self) -> float:
@@ -67,7 +66,7 @@ class Recovery:
         """The clues' mounts are in the frame of the dead reckoning."""
         self._searches = self._wait = 0
         self._state.population["searching"] = False
-        self._state.options["lost_at"] = _LOST_AT
+        self._state.options["lost_at"] = LOST_AT
 
     def after_step(self) -> bool:
         """Search if the robot is lost. Return whether the particles were moved."""

@@ -77,6 +77,10 @@ class Bag:
             except OSError as error:
                 raise _unreadable(self.path, error) from None
 
+    def offers(self, topic: str) -> str:
+        """Return the QoS profiles that a topic's publishers had, as YAML."""
+        return self._channels[topic].offers
+
     def is_cdr(self, topic: str) -> bool:
         """Tell whether a topic is serialised as ROS 2 does it."""
         return self._channels[topic].encoding != "ros1"

@@ -12,8 +12,11 @@ from vcsmc_ros.streams.bags import mcap, ros1, sqlite
 from vcsmc_ros.streams.bags.storage import ZSTD_MAGIC, Storage, zstd
 
 METADATA = "metadata.yaml"
-_STORAGE_NAME = re.compile(
-    r"(?P<stem>[^.].*?)(?:_(?P<part>\d+))?\.(db3|mcap|bag)(\.zstd|\.active)?"
+_SUFFIX = r"\.(db3|mcap|bag)(\.zstd|\.active)?"
+_DATE = r"\d{4}[-_T:.\d]{10,}"
+_STORAGE_NAMES = (
+    re.compile(rf"(?P<part>\d+)_(?P<stem>.*)_{_DATE}{_SUFFIX}"),  # since Lyrical
+    re.compile(rf"(?P<stem>[^.].*?)(?:_(?P<part>\d+))?{_SUFFIX}"),
 )
 _JOURNALS = ("-wal", "-journal")
 
@@ -28,15 +31,21 @@ def storage_files(path: Path) -> list[Path]:
     names = {entry.name for entry in folder.iterdir() if entry.is_file()}
     # `ros2 bag play` leaves the unpacked file beside the packed one.
     names -= {f"{name}.zstd" for name in names}
-    found = [match for match in map(_STORAGE_NAME.fullmatch, sorted(names)) if match]
+    found = [match for match in map(_parsed, sorted(names)) if match]
     if not found:
         raise InputError(f"{folder} has no .db3, .mcap or .bag file. {_hint(folder)}")
-    if len({match["stem"] for match in found}) > 1:
+    parts = {match["part"] for match in found}
+    is_repeated = len(parts) < len(found) and found[0].re is _STORAGE_NAMES[0]
+    if len({match["stem"] for match in found}) > 1 or is_repeated:
         listed = {name.removesuffix(".zstd") for name in _listed_files(folder)}
         found = [match for match in found if match[0].removesuffix(".zstd") in listed]
     if not found:
         raise InputError(f"{folder} holds several recordings. Name one of its files.")
     return [folder / match[0] for match in sorted(found, key=lambda match: int(match["part"] or 0))]
+
+
+def _parsed(name: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.fullmatch(name) for pattern in _STORAGE_NAMES)), None)
 
 
 def missing_files(path: Path) -> list[str]:

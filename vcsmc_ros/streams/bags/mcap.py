@@ -16,6 +16,8 @@ _RECORD = struct.Struct("<BQ")
 _MESSAGE = struct.Struct("<H4xQ8x")
 _FOOTER = struct.Struct("<BQQ12x8s")
 _STRETCH = 2**20
+_OFFERS = b"\x14\0\0\0offered_qos_profiles"
+"""A key of a channel's metadata, after its length."""
 
 
 class _Op(IntEnum):
@@ -87,6 +89,8 @@ class McapStorage(ChunkedStorage):
             topic, encoding = _strings(body, 4, count=2)
             name, definition = self._schemas[schema]
             channel = Channel(topic=topic, type=name, encoding=encoding, definition=definition)
+            if _OFFERS in body:
+                (channel.offers,) = _strings(body, body.index(_OFFERS) + len(_OFFERS), count=1)
             self.channels.setdefault(number, channel)
 
 

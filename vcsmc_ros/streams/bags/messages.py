@@ -9,7 +9,7 @@ from rosbags.typesys.store import Typestore
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.sightings import BEARING, CLASS, DIRECTION, ID, RANGE, class_name, widened
 from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, SIGHTING_ARRAY_TYPE, TF_TYPE
-from vcsmc_ros.streams.events import Odometry, Row, Scan, Transform
+from vcsmc_ros.streams.events import Odometry, PointScan, Row, Scan, Transform
 
 _TAGS, _DETECTIONS = "aruco_opencv_msgs/msg/ArucoDetection", "vision_msgs/msg/Detection3DArray"
 
@@ -31,11 +31,7 @@ class Messages:
 
     def __init__(self, store: Typestore) -> None:
         self._types: dict[str, Any] = store.types
-        still = self._geometry("Vector3", 0.0, 0.0, 0.0)
         self._no_covariance = np.zeros(36)
-        self._no_twist = self._geometry(
-            "TwistWithCovariance", self._geometry("Twist", still, still), self._no_covariance
-        )
 
     def odometry(self, event: Odometry) -> Any:
         pose = self._geometry(
@@ -43,19 +39,30 @@ class Messages:
             self._geometry("Point", event.x, event.y, 0.0),
             self._geometry("Quaternion", 0.0, 0.0, sin(event.yaw / 2), cos(event.yaw / 2)),
         )
+        forward, left, turn = event.twist
+        twist = self._geometry(
+            "Twist",
+            self._geometry("Vector3", forward, left, 0.0),
+            self._geometry("Vector3", 0.0, 0.0, turn),
+        )
         return self._types[ODOMETRY_TYPE](
             self._header(event.stamp, event.frame),
             event.child_frame,
             self._geometry("PoseWithCovariance", pose, self._no_covariance),
-            self._no_twist,
+            self._geometry("TwistWithCovariance", twist, self._no_covariance),
         )
 
-    def sightings(self, scan: Scan, type_name: str) -> Any:
+    def sightings(self, scan: Scan | PointScan, type_name: str) -> Any:
         header, types = self._header(scan.stamp, scan.frame), self._types
+        marker = types["aruco_opencv_msgs/msg/MarkerPose"]
+        if isinstance(scan, PointScan):
+            level = self._geometry("Quaternion", 0.0, 0.0, 0.0, 1.0)
+            places = ((row[ID], self._geometry("Point", *row[1:])) for row in scan.rows)
+            tags = [marker(tag, self._geometry("Pose", place, level)) for tag, place in places]
+            return types[_TAGS](header, tags, [])
         if type_name == _DETECTIONS:
             return types[type_name](header, [self._detection(header, row) for row in scan.rows])
         if type_name == _TAGS:
-            marker = types["aruco_opencv_msgs/msg/MarkerPose"]
             return types[type_name](header, [marker(r[ID], self._pose(r)) for r in scan.rows], [])
         sighting = types["vcsmc_ros/msg/Sighting"]
         return types[type_name](header, [sighting(*row[:DIRECTION]) for row in scan.rows])

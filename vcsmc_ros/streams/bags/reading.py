@@ -1,6 +1,7 @@
 """From a bag to events and logs."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -14,16 +15,18 @@ from vcsmc_ros.streams.adapters import (
     sighting_converter,
 )
 from vcsmc_ros.streams.bags.bag import Bag, open_bag
-from vcsmc_ros.streams.bags.odometry_cdr import read_odometry
 from vcsmc_ros.streams.bags.selection import Selection, choose_topics
 from vcsmc_ros.streams.bags.storage import Record
+from vcsmc_ros.streams.cdr import read_odometry, read_transforms
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Converter, Event, Odometry, PointScan, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree
 from vcsmc_ros.streams.log_builder import build_logs
+from vcsmc_ros.streams.odometry_sources import TransformOdometry, note_odometry_on_tf
 
 _LOOKAHEAD = 200
 """So many messages at the start are searched for frames and mounts."""
+_convert_moving = partial(convert_transforms, static=False)
 
 
 def read_events(
@@ -34,21 +37,32 @@ def read_events(
         name: [sighting_converter(bag.topics[name].type, name, settings)]
         for name in selection.sightings
     }
-    converters[selection.odometry] = [convert_odometry]
     transforms = _tf_topics(bag, selection, "tf_static")
-    mounts = _first_transforms(bag, transforms)
-    if _lacks_mount(bag, converters, mounts, settings):
-        moving = _tf_topics(bag, selection, "tf")
-        mounts = _first_transforms(bag, moving) + mounts
-        transforms += moving
-    yield from mounts
+    mounts = _first_transforms(bag, transforms, convert_transforms)
     for name in transforms:
         converters.setdefault(name, []).insert(0, convert_transforms)
-    direct = selection.odometry if bag.is_cdr(selection.odometry) else None
-    for record in bag.records(converters):
+    on_tf = bag.topics[selection.odometry].type == TF_TYPE
+    odometry_in = TransformOdometry(settings, selection.namespace).among
+    if not on_tf:
+        converters[selection.odometry] = [convert_odometry]
+    elif settings.odom_topic == StreamSettings().odom_topic:
+        note_odometry_on_tf(counters)
+    moving = [selection.odometry] if on_tf else []
+    if on_tf or _lacks_mount(bag, converters, mounts, settings):
+        moving = _tf_topics(bag, selection, "tf") + moving
+        mounts = _first_transforms(bag, moving, _convert_moving) + mounts
+    yield from mounts
+    direct = selection.odometry if bag.is_cdr(selection.odometry) and not on_tf else None
+    for record in bag.records({*converters, *moving}):
         if record.topic == direct and (odometry := read_odometry(record.data)):
             yield odometry
-        else:
+            continue
+        if record.topic in moving:
+            links = read_transforms(record.data) if bag.is_cdr(record.topic) else None
+            yield from (links := links or _events(bag, record, [_convert_moving], counters))
+            if record.topic == selection.odometry:
+                yield from odometry_in(links)
+        if record.topic in converters:
             yield from _events(bag, record, converters[record.topic], counters)
 
 
@@ -113,10 +127,10 @@ def _first_events(bag: Bag, names: Iterable[str], converters: list[Converter]) -
         yield from _events(bag, record, converters, Counters())
 
 
-def _first_transforms(bag: Bag, names: list[str]) -> list[Transform]:
+def _first_transforms(bag: Bag, names: list[str], convert: Converter) -> list[Transform]:
     """A recorder often gets the mounts after the first sightings."""
     first: dict[str, Transform] = {}
-    for event in _first_events(bag, names, [convert_transforms]):
+    for event in _first_events(bag, names, [convert]):
         if isinstance(event, Transform):
             first.setdefault(event.child, event)
     return list(first.values())
@@ -128,11 +142,12 @@ def _lacks_mount(
     mounts: list[Transform],
     settings: StreamSettings,
 ) -> bool:
-    """Tell whether /tf is needed, which is slow to decode."""
+    """Tell whether /tf is needed, which is often most of a bag."""
     frames = FrameTree(settings, Counters())
     for mount in mounts:
         frames.add(mount)
-    firsts = [_first_framed(bag, name, each) for name, each in converters.items()]
+    sources = {name: each for name, each in converters.items() if each != [convert_transforms]}
+    firsts = [_first_framed(bag, name, each) for name, each in sources.items()]
     bases = [settings.base_frame_id or e.child_frame for e in firsts if isinstance(e, Odometry)]
     return not bases or any(
         event is None

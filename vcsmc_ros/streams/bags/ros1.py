@@ -74,6 +74,7 @@ class Ros1Storage(ChunkedStorage):
             type=details[b"type"],
             encoding="ros1",
             definition=details.get(b"message_definition", ""),
+            offers="[{durability: transient_local}]" if details.get(b"latching") == "1" else "",
         )
         self.channels.setdefault(_number(fields[b"conn"]), channel)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from posixpath import commonpath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.parameters.streams import StreamSettings
@@ -16,9 +16,12 @@ from vcsmc_ros.streams.adapters import (
     SIGHTING_TYPES,
     TF_TYPE,
     beacon_id,
+    convert_transforms,
     sighting_converter,
 )
 from vcsmc_ros.streams.bags.bag import Bag, Topic
+from vcsmc_ros.streams.events import Converter, Event
+from vcsmc_ros.streams.odometry_sources import TransformOdometry
 
 _TRUTH = re.compile(
     r"truth|mocap|vicon|optitrack|vrpn|(^|[/_])(gt|true|p3d)($|[/_])", re.IGNORECASE
@@ -37,6 +40,7 @@ class Selection(NamedTuple):
 
     odometry: str
     sightings: tuple[str, ...]
+    namespace: str | None = None
 
 
 class _NoChoiceError(Exception):
@@ -62,7 +66,7 @@ def choose_topics(bag: Bag, settings: StreamSettings, namespace: str | None = No
     except _NoChoiceError as refusal:
         refusals.append(refusal.args)
     if not refusals:
-        return Selection(odometry, sightings)
+        return Selection(odometry, sightings, namespace)
     problems = " and ".join(problem for problem, _ in refusals)
     remedies = " ".join([*(remedy for _, remedy in refusals), *bag.warnings])
     raise InputError(
@@ -112,17 +116,36 @@ def _candidates(bag: Bag, prefix: str | None) -> list[Topic]:
 def _odometry(bag: Bag, settings: StreamSettings, prefix: str | None) -> str:
     name = settings.odom_topic
     topics = [topic for topic in _named(bag, name, prefix) if topic.type == ODOMETRY_TYPE]
+    topics = topics or _with_odometry(bag, _named(bag, name, prefix), settings, prefix)
     if name == _DEFAULTS.odom_topic:
         fitting = [topic for topic in _candidates(bag, prefix) if topic.type == ODOMETRY_TYPE]
         topics = [topic for topic in topics if topic in fitting] or fitting
+        transforms = _named(bag, "tf", prefix) or _named(bag, "/tf", prefix)
+        topics = topics or _with_odometry(bag, transforms, settings, prefix)
         if not topics:
-            raise _NoChoiceError("no odometry", "Record a nav_msgs/Odometry topic of the wheels.")
+            raise _NoChoiceError(
+                "no odometry",
+                "Record a nav_msgs/Odometry topic of the wheels, or /tf. If its frames are not "
+                "named like odom and base_link, set odom_frame_id and base_frame_id.",
+            )
     if not topics:
         raise _NoChoiceError(f"no odometry on {name}", "Set odom_topic to an Odometry topic.")
     if len(topics) > 1:
         remedy = f"Choose one, as with -p odom_topic:={topics[0].name}."
         raise _NoChoiceError("several odometry topics", remedy)
     return topics[0].name
+
+
+def _with_odometry(
+    bag: Bag, topics: list[Topic], settings: StreamSettings, prefix: str | None
+) -> list[Topic]:
+    """Keep the topics of TF that have a link from the odometry's frame to the base."""
+    among = TransformOdometry(settings, prefix).among
+
+    def convert(message: Any) -> list[Event]:
+        return among(convert_transforms(message, static=False))
+
+    return [topic for topic in topics if _gives_events(bag, topic, convert)]
 
 
 def _sightings(
@@ -180,10 +203,13 @@ def _is_range(topic: Topic) -> bool:
 
 
 def _has_tags(bag: Bag, topic: Topic, settings: StreamSettings) -> bool:
-    """Static tag frames are a survey, not sightings."""
+    return _gives_events(bag, topic, sighting_converter(TF_TYPE, topic.name, settings))
+
+
+def _gives_events(bag: Bag, topic: Topic, convert: Converter) -> bool:
+    """Search a topic of moving transforms. Static tag frames are a survey, not sightings."""
     if topic.type != TF_TYPE or topic.name.endswith("_static"):
         return False
-    convert = sighting_converter(TF_TYPE, topic.name, settings)
     for record in bag.records([topic.name]):
         with suppress(InputError):
             if convert(bag.decode(record)):

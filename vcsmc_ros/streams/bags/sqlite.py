@@ -10,6 +10,10 @@ from typing import Any
 from vcsmc_ros.streams.bags.storage import Channel, Record, Storage
 
 MAGIC = b"SQLite format 3\0"
+_DEFINITIONS = (
+    "SELECT topic_type, encoded_message_definition FROM message_definitions "
+    "WHERE encoding = 'ros2msg'"
+)
 
 
 class SqliteStorage(Storage):
@@ -18,7 +22,8 @@ class SqliteStorage(Storage):
     def __init__(self, path: Path, *, private: bool = False) -> None:
         super().__init__(path)
         self._uri = f"{path.absolute().as_uri()}?{'mode=rw' if private else 'immutable=1'}"
-        definitions = self._definitions()
+        definitions = self._optional(_DEFINITIONS)
+        offers = self._optional("SELECT id, offered_qos_profiles FROM topics")
         counts = self._counts()
         query = "SELECT id, name, type, serialization_format FROM topics"
         for number, topic, type_name, encoding in self._rows(query):
@@ -28,6 +33,7 @@ class SqliteStorage(Storage):
                 encoding=encoding or "cdr",
                 definition=definitions.get(type_name, ""),
                 count=counts[number],
+                offers=str(offers.get(number) or ""),
             )
 
     def records(self, channels: Collection[int]) -> Iterator[Record]:
@@ -61,12 +67,8 @@ class SqliteStorage(Storage):
         list(self._rows("SELECT count(*) FROM messages"))
         return counts
 
-    def _definitions(self) -> dict[str, str]:
-        """Bags from before Iron have no such table."""
-        query = (
-            "SELECT topic_type, encoded_message_definition FROM message_definitions "
-            "WHERE encoding = 'ros2msg'"
-        )
+    def _optional(self, query: str) -> dict[Any, str]:
+        """Older bags lack some tables and columns."""
         with suppress(sqlite3.DatabaseError, UnicodeDecodeError), closing(self._connect()) as file:
             return dict(file.execute(query))
         return {}

@@ -37,6 +37,8 @@ class Channel:
     definition: str = ""
     """In the syntax of `.msg` files, if the bag embeds it."""
     count: int = 0
+    offers: str = ""
+    """The QoS profiles of its publishers, in rosbag2's YAML."""
 
 
 class Storage(ABC):

@@ -4,7 +4,8 @@ import heapq
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,11 @@ from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, TF_TYPE
 from vcsmc_ros.streams.bags.definitions import known_types
 from vcsmc_ros.streams.bags.files import METADATA
 from vcsmc_ros.streams.bags.messages import Messages, nanoseconds, sighting_type
-from vcsmc_ros.streams.events import Odometry, Scan, Transform
+from vcsmc_ros.streams.events import Event, Odometry, Transform
 from vcsmc_ros.streams.log_events import BASE_FRAME, log_events
 
 SURVEY = "survey.yaml"
-_SIGHTINGS = "/sightings"
+_SIGHTINGS, _TRUTH = "/sightings", "/ground_truth"
 
 _NEVER = qos.QosTime(0, 0)
 _LATCHED = qos.Qos(
@@ -47,6 +48,7 @@ def write_bag(
     path: str | Path,
     log: Log,
     *,
+    arrivals: Iterable[tuple[float, Event]] | None = None,
     truth: Floats | None = None,
     survey: LandmarkMap | None = None,
     storage: str = "sqlite3",
@@ -54,6 +56,7 @@ def write_bag(
 ) -> None:
     """Write /odom, /sightings, /tf_static and, from rows of t, x, y and yaw, /ground_truth.
 
+    `arrivals` are the events to write, with their times of receipt, if not those of the log itself.
     A survey goes beside them as a map file. The folder appears whole or not at all. `overwrite`
     replaces a bag, and nothing else.
     """
@@ -66,7 +69,7 @@ def write_bag(
             # rosbags takes the path for a URI, in which `?`, `#` and `%` mean something else.
             with tempfile.TemporaryDirectory(prefix="vcsmc_bag_") as plain:
                 written = Path(plain, re.sub(r"\W", "_", path.name))
-                _write(written, log, truth, storage)
+                _write(written, log, arrivals or _arrivals(log), truth, storage)
                 shutil.move(written, draft)
             if survey is not None:
                 save_map(survey, draft / SURVEY)
@@ -90,44 +93,56 @@ def check_bag_target(path: Path, *, overwrite: bool) -> None:
         raise InputError(f"The bag {path} exists. Choose another path, or pass --overwrite.")
 
 
-def _write(path: Path, log: Log, truth: Floats | None, storage: str) -> None:
+def _write(
+    path: Path,
+    log: Log,
+    arrivals: Iterable[tuple[float, Event]],
+    truth: Floats | None,
+    storage: str,
+) -> None:
     store = known_types()
     messages = Messages(store)
-    types = {"/tf_static": TF_TYPE, "/odom": ODOMETRY_TYPE}
+    types = {"/tf_static": TF_TYPE, "/odom": ODOMETRY_TYPE, "/tf": TF_TYPE, _TRUTH: ODOMETRY_TYPE}
     for index, source in enumerate(log.sources):
         types[source.topic or _SIGHTINGS] = sighting_type(log.sightings_of(index))
-    entries = _entries(log, messages, types)
+    entries = _entries(arrivals, messages, types)
     if truth is not None:
-        types["/ground_truth"] = ODOMETRY_TYPE
         poses = (Odometry(t, x, y, yaw, "map", BASE_FRAME) for t, x, y, yaw in truth.tolist())
-        true_entries = ((pose.stamp, "/ground_truth", messages.odometry(pose)) for pose in poses)
+        true_entries = ((pose.stamp, _TRUTH, messages.odometry(pose)) for pose in poses)
         entries = heapq.merge(entries, true_entries, key=lambda entry: entry[0])
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
-        connections = {
-            topic: writer.add_connection(
-                topic,
-                type_name,
-                typestore=store,
-                offered_qos_profiles=[_LATCHED] if type_name == TF_TYPE else [],
+
+        @cache
+        def connection(topic: str) -> Any:
+            offers = [_LATCHED] if topic == "/tf_static" else []
+            return writer.add_connection(
+                topic, types[topic], typestore=store, offered_qos_profiles=offers
             )
-            for topic, type_name in types.items()
-        }
+
         for time, topic, message in entries:
             data = store.serialize_cdr(message, types[topic])
-            writer.write(connections[topic], max(nanoseconds(time), 0), data)
+            writer.write(connection(topic), max(nanoseconds(time), 0), data)
 
 
-def _entries(log: Log, messages: Messages, types: dict[str, str]) -> Iterator[_Entry]:
+def _arrivals(log: Log) -> Iterator[tuple[float, Event]]:
+    return ((event.stamp or 0.0, event) for event in log_events(log))
+
+
+def _entries(
+    arrivals: Iterable[tuple[float, Event]], messages: Messages, types: dict[str, str]
+) -> Iterator[_Entry]:
     mounts: list[Transform] = []
-    for event in log_events(log):
-        if isinstance(event, Transform):
+    for time, event in arrivals:
+        if isinstance(event, Transform) and event.stamp is None:
             mounts.append(event)
             continue
         if mounts:
-            yield event.stamp, "/tf_static", messages.transforms(event.stamp, mounts)
+            yield time, "/tf_static", messages.transforms(time, mounts)
             mounts = []
-        if isinstance(event, Odometry):
-            yield event.stamp, "/odom", messages.odometry(event)
-        elif isinstance(event, Scan):
+        if isinstance(event, Transform):
+            yield time, "/tf", messages.transforms(event.stamp or 0.0, [event])
+        elif isinstance(event, Odometry):
+            yield time, "/odom", messages.odometry(event)
+        else:
             topic = event.topic or _SIGHTINGS
-            yield event.stamp, topic, messages.sightings(event, types[topic])
+            yield time, topic, messages.sightings(event, types[topic])

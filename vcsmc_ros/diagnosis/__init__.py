@@ -1,0 +1,1 @@
+"""Whether the result can be trusted and, if not, why."""

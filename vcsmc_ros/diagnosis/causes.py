@@ -1,0 +1,184 @@
+"""The mistakes that a set-up commonly has, each as the change that undoes it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vcsmc_ros.diagnosis.findings import Finding
+from vcsmc_ros.parameters.catalogue import values_of
+from vcsmc_ros.parameters.streams import StreamSettings
+from vcsmc_ros.slam.consistency import LIMITS
+
+DEGREE = 0.017453
+UNITS = {0.001: "millimetres", 0.01: "centimetres", 0.0254: "inches", 0.3048: "feet"}
+_RATIOS = (0.45, 0.6, 0.8, 1.25, 1.65, 2.2)
+"""Each is within the filter's own reach of the next."""
+_LEAST_TURN, _LEAST_SHIFT, _LEAST_CLOCK = 0.25, 0.1, 0.75
+"""In radians, typical ranges and seconds. Anything less is for a fit to calibrate."""
+_ODOMETRY_SIGNS = {
+    (1, -1, -1): "The odometry turns the wrong way, as with the left and right wheels swapped",
+    (-1, -1, 1): "The odometry runs backwards",
+    (-1, 1, -1): "The odometry runs backwards and turns the wrong way, as with both wheels negated",
+    (1, 1, -1): "The odometry's yaw has the wrong sign",
+    (1, -1, 1): "The odometry's y has the wrong sign",
+}
+_AXES = {
+    "optical": "Positions have a camera's axes, with z forward, but their frame has x forward. "
+    "Stamp them with the camera's optical frame",
+    "body": "Positions have x forward, but their frame is an optical one. Stamp them with the "
+    "camera's body frame",
+}
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A change on top of the `correction` parameters. `kind` says which mistake it stands for."""
+
+    kind: str = "none"
+    odometry: tuple[float, ...] = (1.0, 1.0, 1.0)
+    length: float = 1.0
+    angle: float = 1.0
+    axes: str = ""
+    mount: tuple[float, ...] = (0.0, 0.0, 0.0)
+    clock: float = 0.0
+
+    def undone(self, streams: StreamSettings) -> StreamSettings:
+        """Return settings in which it is undone."""
+        return replace(
+            streams,
+            odometry_factors=tuple(np.multiply(streams.odometry_factors, self.odometry).tolist()),
+            range_factor=streams.range_factor * self.length,
+            bearing_factor=streams.bearing_factor * self.angle,
+            axes=self.axes or streams.axes,
+            mount_correction=tuple(np.add(streams.mount_correction, self.mount).tolist()),
+            clock_correction=streams.clock_correction + self.clock,
+        )
+
+    @property
+    def ratio(self) -> float:
+        """Of a cause of scale: the factor on the lengths that are wrong."""
+        return self.odometry[0] if self.kind == "odometry scale" else self.length
+
+    def is_large(self, typical_range: float) -> bool:
+        """Tell a mistake from what any robot has a little of."""
+        if self.kind.endswith("scale"):
+            return abs(math.log(self.ratio)) > LIMITS["scale"]
+        if self.kind == "mount":
+            shift = math.hypot(*self.mount[:2]) / typical_range
+            return abs(self.mount[2]) > _LEAST_TURN or shift > _LEAST_SHIFT
+        return self.kind != "clock" or abs(self.clock) > _LEAST_CLOCK
+
+
+def scaled(kind: str, ratio: float) -> Cause:
+    """Return the cause in which ranges, odometry, or both against the map, are off by a ratio."""
+    ratio = next((unit for unit in _units() if abs(math.log(ratio / unit)) < 0.1), ratio)
+    odometry = (1.0, 1.0, 1.0) if kind == "range scale" else (ratio, ratio, 1.0)
+    return Cause(kind, odometry, 1.0 if kind == "odometry scale" else ratio)
+
+
+def _units() -> list[float]:
+    return [*UNITS, *(1.0 / unit for unit in UNITS)]
+
+
+def robot_causes(
+    *, bearings: bool, points: bool, arrival_lag: float, shift: float
+) -> list[list[Cause]]:
+    """List the guesses at each mistake that sets the odometry and a sensor at odds.
+
+    `arrival_lag` is by how much odometry is newer than the scans that arrive with it.
+    """
+    families = [[Cause("direction", signs)] for signs in _ODOMETRY_SIGNS]
+    families.append([Cause("odometry degrees", (1.0, 1.0, DEGREE))])
+    families.append([scaled("range scale", ratio) for ratio in (*UNITS, *_RATIOS)])
+    families.append([scaled("odometry scale", unit) for unit in UNITS])
+    offsets = {*np.arange(1.0, 6.1, 0.5).tolist(), *(-np.arange(1.0, 6.1, 0.5)).tolist()}
+    families.append([Cause("clock", clock=offset) for offset in sorted({*offsets, arrival_lag})])
+    places = [(shift, 0.0), (-shift, 0.0), (0.0, shift), (0.0, -shift)]
+    families.append([Cause("mount", mount=(*place, 0.0)) for place in places])
+    if bearings:
+        families += [[Cause("bearing sign", angle=-1.0)]]
+        families += [[Cause("bearing degrees", angle=a) for a in (DEGREE, -DEGREE)]] * (not points)
+        turns = (math.remainder(k * math.pi / 6, math.tau) for k in range(1, 12))
+        families.append([Cause("mount", mount=(0.0, 0.0, turn)) for turn in turns])
+    return families + [[Cause("axes", axes=axes)] for axes in _AXES if points]
+
+
+def map_causes() -> list[list[Cause]]:
+    """List the guesses at each mistake that sets a consistent robot and its map at odds."""
+    ratios = (*_units(), *_RATIOS)
+    mirrored = Cause("map direction", (1.0, -1.0, -1.0), angle=-1.0)
+    return [[scaled("map scale", ratio) for ratio in ratios], [mirrored]]
+
+
+def finding_of(cause: Cause, streams: StreamSettings, margin: float) -> Finding:
+    """Word a cause that improves each sighting's log likelihood by `margin`."""
+    code, text = _worded(cause)
+    before, after = values_of(streams), values_of(cause.undone(streams))
+    changes = {name: _rounded(value) for name, value in after.items() if value != before[name]}
+    gain = f"With that undone, the data fit, and by {margin:.1f} nats a sighting better."
+    if cause.kind.startswith("map"):
+        return Finding(code, f"{text}. {gain}")
+    if streams.corrected_topic and any("odometry" not in name for name in changes):
+        changes["correction.topic"] = streams.corrected_topic
+    typed = " ".join(f"-p {name}:={str(value).replace(' ', '')}" for name, value in changes.items())
+    return Finding(code, f"{text}. {gain} If you cannot mend it at its source: {typed}", changes)
+
+
+def _worded(cause: Cause) -> tuple[str, str]:
+    x, y, yaw = cause.mount
+    if cause.kind.endswith("scale"):
+        return _worded_scale(cause.kind, cause.ratio)
+    if cause.kind == "direction":
+        return "wrong_direction", _ODOMETRY_SIGNS[cause.odometry]  # type: ignore[index]
+    if cause.kind == "axes":
+        return "sensor_axes", _AXES[cause.axes]
+    if cause.kind == "mount":
+        place = f"is {x:.2f} m ahead and {y:.2f} m to the left of where TF puts it"
+        turn = f"faces {yaw:.2f} rad to the left of where TF points it"
+        return "sensor_mount", f"The sensor {turn if yaw else place}. Correct its transform"
+    side = "behind" if cause.clock > 0 else "ahead of"
+    return {
+        "clock": (
+            "clock_offset",
+            f"The sensor's clock is {abs(cause.clock):.2f} s {side} the odometry's. Synchronise "
+            "them, as with chrony, and set use_sim_time alike on every node",
+        ),
+        "bearing sign": (
+            "wrong_direction",
+            "Bearings count clockwise, or the sensor is upside down",
+        ),
+        "bearing degrees": ("wrong_unit", "Bearings are in degrees, and should be in radians"),
+        "odometry degrees": ("wrong_unit", "The odometry's turns are in degrees, not radians"),
+        "map direction": (
+            "wrong_direction",
+            "The map is a mirror image. Negate its y, or swap x and y",
+        ),
+    }[cause.kind]
+
+
+def _worded_scale(kind: str, ratio: float) -> tuple[str, str]:
+    if kind == "map scale":
+        if unit := next((name for size, name in UNITS.items() if ratio == 1.0 / size), ""):
+            return "wrong_unit", f"The map is in {unit}. Multiply its lengths by {1 / ratio:.4g}"
+        code = "wrong_unit" if ratio in UNITS else "scale_mismatch"
+        return code, f"The map's lengths are {ratio:.3g} times those of both ranges and odometry"
+    what = "Ranges are" if kind == "range scale" else "The odometry's lengths are"
+    if ratio in UNITS:
+        return "wrong_unit", f"{what} in {UNITS[ratio]}, and should be in metres"
+    hint = (
+        "Check the tag size that the detector is given. Without a map, wheels of the wrong radius "
+        "would look the same"
+        if kind == "range scale"
+        else "Check the wheels' radius"
+    )
+    return "scale_mismatch", f"{what} {1 / ratio:.2f} times what they should be. {hint}"
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    if isinstance(value, float):
+        return round(value, 3) + 0.0 if abs(value) > 0.31 else float(f"{value:.5g}")
+    return value

@@ -1,0 +1,102 @@
+"""Finding which mistake in the set-up explains a stretch of data, if one does."""
+
+import math
+import statistics
+from dataclasses import replace
+
+from vcsmc_ros.diagnosis.causes import Cause, finding_of, map_causes, robot_causes, scaled
+from vcsmc_ros.diagnosis.findings import Finding
+from vcsmc_ros.diagnosis.trials import Case, Trial, refined, try_out
+from vcsmc_ros.models.sightings import BEARING, RANGE
+from vcsmc_ros.models.size import REFERENCE_RANGE
+from vcsmc_ros.streams.events import Odometry, PointScan, Scan
+
+FEWEST_SCANS = 40
+_REFINED = 3
+"""Of the best guesses at different mistakes."""
+_MARGIN = 0.5
+"""Nats a sighting by which a cause must beat the set-up as it is, where that fits too."""
+_TIE = 0.3
+"""Nats a sighting within which two causes explain the data equally."""
+
+
+def investigate(case: Case) -> list[Finding]:
+    """Return the likeliest cause for each sensor, with those that are as likely."""
+    topics = sorted({scan.topic for scan in _scans(case)})
+    findings: dict[str, Finding] = {}
+    for topic in topics:
+        own, streams = case, case.settings.streams
+        if len(topics) > 1:
+            events = [e for e in case.events if getattr(e, "topic", topic) == topic]
+            streams = replace(streams, corrected_topic=streams.corrected_topic or topic)
+            own = replace(case, events=events, settings=replace(case.settings, streams=streams))
+        if len(_scans(own)) >= FEWEST_SCANS:
+            for rank, (cause, margin) in enumerate(_causes(own)):
+                finding = finding_of(cause, streams, margin)
+                if rank:
+                    finding = replace(finding, message=f"Or, as likely: {finding.message}")
+                findings.setdefault(f"{finding.code} {finding.parameters}", finding)
+    return list(findings.values())
+
+
+def _causes(case: Case) -> list[tuple[Cause, float]]:
+    """Where sightings alone make a map, the given one is left out at first: searches are slow."""
+    scans = _scans(case)
+    points = any(isinstance(scan, PointScan) for scan in scans)
+    polar = [row for scan in scans if isinstance(scan, Scan) for row in scan.rows]
+    ranges = [row[RANGE] for row in polar] + [
+        math.hypot(*row[1:]) for scan in scans if isinstance(scan, PointScan) for row in scan.rows
+    ]
+    ranges = [distance for distance in ranges if 0.0 < distance < math.inf]
+    bearings = points or any(math.isfinite(row[BEARING]) for row in polar)
+    typical = statistics.median(ranges or [REFERENCE_RANGE]) * case.settings.streams.range_factor
+    families = robot_causes(
+        bearings=bearings, points=points, arrival_lag=_arrival_lag(case), shift=0.15 * typical
+    )
+    if case.prior_map is None:
+        return _likeliest(case, families, typical)
+    if not (bearings and ranges):
+        return _likeliest(case, families + map_causes(), typical)
+    alone = _likeliest(replace(case, prior_map=None), families, typical)
+    rivals = [[cause] for cause, _ in alone]
+    rivals += [
+        [scaled("odometry scale", 1 / c.length)] for c, _ in alone if c.kind == "range scale"
+    ]
+    return _likeliest(case, rivals or map_causes(), typical) or alone
+
+
+def _likeliest(
+    case: Case, families: list[list[Cause]], typical: float
+) -> list[tuple[Cause, float]]:
+    """Return the causes that make the data fit, best first, with their gain for each sighting."""
+    as_is, count = try_out(case, Cause()), sum(len(scan.rows) for scan in _scans(case))
+    guesses = [max((try_out(case, c) for c in family), key=_evidence) for family in families]
+    guesses.sort(key=_evidence, reverse=True)
+    trials = [refined(case, trial) for trial in guesses[:_REFINED]] + guesses[_REFINED:]
+    least = as_is.log_odds + count * _MARGIN * as_is.fits
+    trials = [t for t in trials if t.fits and t.log_odds > least]
+    trials.sort(key=_evidence, reverse=True)
+    if not trials or not trials[0].cause.is_large(typical):
+        return []
+    tied = [t for t in trials if t.log_odds > trials[0].log_odds - count * _TIE]
+    return [
+        (t.cause, (t.log_odds - as_is.log_odds) / count) for t in tied if t.cause.is_large(typical)
+    ]
+
+
+def _evidence(trial: Trial) -> float:
+    return trial.log_odds
+
+
+def _scans(case: Case) -> list[Scan | PointScan]:
+    return [event for event in case.events if isinstance(event, Scan | PointScan)]
+
+
+def _arrival_lag(case: Case) -> float:
+    lags, newest = [], math.nan
+    for event in case.events:
+        if isinstance(event, Odometry):
+            newest = event.stamp
+        elif isinstance(event, Scan | PointScan) and math.isfinite(newest - event.stamp):
+            lags.append(newest - event.stamp)
+    return statistics.median(lags or [0.0]) - case.settings.streams.clock_correction

@@ -1,0 +1,98 @@
+"""Landmarks that are seen elsewhere than the map has them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.diagnosis.findings import Finding
+from vcsmc_ros.models.sightings import BEARING, ID, RANGE
+from vcsmc_ros.numerics.geometry import compose, transform
+from vcsmc_ros.numerics.records import Records
+from vcsmc_ros.slam.association.update import MATCHED, REJECTED
+
+_WITNESSES = 8
+"""Sightings that must agree on a place. Outliers are scattered."""
+_SAME_PLACE = 0.08
+"""As a share of the range."""
+_MOST_SIGHTINGS, _MOST_IDS = 400, 256
+_X, _Y, _REACH, _REJECTED = range(4)
+
+
+class MisplacedLandmarks:
+    """Keeps, for each id that has been rejected, where its sightings have put it since."""
+
+    def __init__(self) -> None:
+        self._sightings: dict[int, Floats] = {}
+        self._findings: dict[int, Finding] = {}
+
+    @property
+    def findings(self) -> list[Finding]:
+        """One for each id that has another place."""
+        return list(self._findings.values())
+
+    def note(self, steps: Records, sightings: Floats, fates: NDArray[np.int8]) -> None:
+        """Take consecutive steps. A sighting counts while other landmarks vouch for the pose."""
+        step = np.repeat(np.arange(len(steps)), np.diff(steps["scan"])[:, 0])
+        vouched = np.convolve(np.bincount(step, fates == MATCHED, len(steps)), [1, 1, 1])[:-2] > 0
+        vouched &= ~steps["lost"] & ~steps["held"] & (steps["doubt"] <= 1.0)
+        usable = vouched[step] & (sightings[:, ID] >= 0)
+        usable &= np.isfinite(sightings[:, RANGE] + sightings[:, BEARING])
+        suspects = {*self._sightings, *sightings[usable & (fates == REJECTED), ID].tolist()}
+        rows = np.flatnonzero(usable & np.isin(sightings[:, ID], [*suspects]))
+        if not len(rows):
+            return
+        labels, ranges, bearings = sightings[rows, :3].T
+        sensors = compose(steps["pose"][step[rows]], steps["sensor_pose"][step[rows], :3])
+        seen = ranges[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
+        places = np.column_stack([transform(sensors, seen), ranges, fates[rows] == REJECTED])
+        for label in map(int, np.unique(labels)):
+            self._add(label, places[labels == label])
+
+    def _add(self, label: int, places: Floats) -> None:
+        known = self._sightings.pop(label, places[:0])
+        rows = np.vstack([known, places])
+        # The rejections are the evidence, so the others make room first.
+        surplus = np.argsort(rows[:, _REJECTED], kind="stable")[:-_MOST_SIGHTINGS]
+        self._sightings[label] = rows = np.delete(rows, surplus, axis=0)
+        if len(self._sightings) > _MOST_IDS:
+            del self._sightings[next(iter(self._sightings))]
+        is_settled = label in self._findings and self._findings[label].code == "duplicate_id"
+        if not is_settled and (finding := _finding(label, rows)):
+            self._findings[label] = finding
+
+
+def _finding(label: int, rows: Floats) -> Finding | None:
+    first, place = next(_places(rows, rows[:, _REJECTED] > 0), (0, None))
+    if place is None:
+        return None
+    later = rows[first:]
+    apart = np.linalg.norm(later[:, :2] - place, axis=1) > 3 * _SAME_PLACE * later[:, _REACH]
+    _, other = next(_places(later, apart), (0, None))
+    if other is None:
+        return Finding(
+            "landmark_moved",
+            f"Landmark {label} is seen at {_text(place)}, which is not where the map had it. It "
+            "was moved, or another has its id. The pose rests on the others meanwhile. If it is in "
+            "a map_file, correct it there.",
+        )
+    return Finding(
+        "duplicate_id",
+        f"The id {label} is seen at {_text(place)} and at {_text(other)}, so two landmarks carry "
+        "it. The map holds one, and the other's sightings are passed over. Give one a new id.",
+    )
+
+
+def _places(rows: Floats, chosen: NDArray[np.bool_]) -> Iterator[tuple[int, Floats]]:
+    """Yield each chosen row that enough others agree with, and their mean position."""
+    indices = np.flatnonzero(chosen)
+    if len(indices) >= _WITNESSES:
+        points = rows[indices, :2] @ [1, 1j]
+        near = np.abs(points[:, None] - points) < _SAME_PLACE * rows[indices, _REACH]
+        for k in np.flatnonzero(near.sum(axis=1) >= _WITNESSES):
+            yield int(indices[k]), rows[indices[near[k]], :2].mean(axis=0)
+
+
+def _text(place: Floats) -> str:
+    return f"({place[_X]:.2f}, {place[_Y]:.2f})"

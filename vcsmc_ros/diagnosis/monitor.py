@@ -1,0 +1,177 @@
+"""Following a filter's steps for signs of trouble. It costs little, and runs on every log."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.diagnosis.findings import Finding, coped_with
+from vcsmc_ros.diagnosis.landmarks import MisplacedLandmarks
+from vcsmc_ros.models.sightings import RANGE
+from vcsmc_ros.numerics.records import Records
+from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.consistency import LIMITS
+from vcsmc_ros.streams.pipeline import Pipeline
+
+SUSPICION = 0.85
+"""The doubt at which a cause is worth looking for."""
+_INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
+"""Of a recording's scans. A kidnapping, or the search at the start, takes fewer."""
+_SLIP_TRAVEL, _SLIP_PAUSE, _MOST_SLIPS = 0.4, 1.0, 5
+"""A stall is reported from this travel on. Two that are so many seconds apart are one."""
+_DWARFING = 10.0
+_FEW = 20
+"""Sightings, such as are dropped at any start."""
+_PENDING_STEPS = 2048
+_SYMPTOM_TEXTS = {
+    "rejected": "{:.0%} of the sightings contradict their landmarks",
+    "outlying": "{:.0%} of the sightings are far from where they are expected",
+    "unmatched": "{:.0%} of the sightings match no landmark",
+    "range_noise": "Ranges are {:.0f} times as noisy as the model says",
+    "bearing_noise": "Bearings are {:.0f} times as noisy as the model says",
+    "position_noise": "The odometry's position errs {:.0f} times as much as the model says",
+    "heading_noise": "The odometry's heading errs {:.0f} times as much as the model says",
+    "scale": "Ranges and odometry disagree in scale by {:.0%} or more",
+    "turn_scale": "The odometry's turns are off by {:.0%} or more",
+    "crab_angle": "The robot seems to travel {:.2f} rad or more off its heading",
+    "lag": "Sightings are {:.1f} s or more out of step with the odometry",
+}
+
+
+@dataclass
+class _Slip:
+    start: float
+    end: float
+    travel: float
+
+
+class Monitor:
+    """Attaches itself to a pipeline. Call `update` before reading it."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._pending, self._pending_steps = pipeline, list[Batch](), 0
+        self._misplaced, self._slips = MisplacedLandmarks(), list[_Slip]()
+        self._scans = self._inconsistent = self._lost = 0
+        self._worst_symptoms, self._start = np.zeros(len(LIMITS)), math.nan
+        self.travel = self._driven = self._range = 0.0
+        self.doubt = self.worst_doubt = 0.0
+        self.worst_time = -math.inf
+        """When the doubt was greatest, on the odometry's clock."""
+        pipeline.on_steps = self._note
+
+    @property
+    def drops_most(self) -> bool:
+        """Whether most sightings are not used, as happens with another clock or unit."""
+        counters = self._pipeline.counters
+        unused = counters.dropped.total() + self._pipeline.queued
+        return unused > counters.sightings_used + _FEW
+
+    @property
+    def is_dwarfed(self) -> bool:
+        """Whether ranges are so much longer than the drive that the filter cannot test them."""
+        return self._driven > 1.0 and self._range > _DWARFING * self._driven
+
+    @property
+    def hides_a_fault(self) -> bool:
+        """Whether a fault could be there and show no symptom."""
+        return self.drops_most or self.is_dwarfed
+
+    @property
+    def was_inconsistent(self) -> bool:
+        """Whether the data failed to fit for a good part of the recording."""
+        return self._inconsistent > _INCONSISTENT_SHARE * self._scans
+
+    @property
+    def was_lost(self) -> bool:
+        """Whether the robot is lost at the end, or was for a good part of the recording."""
+        return self._pipeline.filter.lost or self._lost > _LOST_SHARE * self._scans
+
+    def update(self) -> None:
+        """Take in the steps so far."""
+        batches, self._pending, self._pending_steps = self._pending, [], 0
+        if not batches:
+            return
+        steps = np.concatenate([batch.steps for batch in batches])
+        ends = np.vstack([batch.paths[batch.steps["path"] - [0, 1]] for batch in batches])
+        spans, moves = ends[:, :, 0], ends[:, 1, 1:3] - ends[:, 0, 1:3]
+        self._start = np.fmin(self._start, spans[0, 0])
+        self._note_doubt(steps, spans[:, 1])
+        self._note_slips(steps, spans)
+        self.travel = float(steps["travel"][-1])
+        sightings = np.concatenate([batch.sightings for batch in batches])
+        self._driven += float(np.linalg.norm(moves, axis=1).sum())
+        ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
+        self._range = float(np.median(ranges)) if len(ranges) else self._range
+        self._misplaced.note(steps, sightings, np.concatenate([batch.fates for batch in batches]))
+
+    def symptom(self) -> str:
+        """Say what fitted worst, in a sentence."""
+        if self.worst_doubt < SUSPICION:
+            if self.drops_most:
+                return "Most sightings cannot be used."
+            if self.is_dwarfed:
+                return f"Ranges are about {self._range:.0f} m, far more than the robot has driven."
+            return "The robot is not placed in the map." if self._lost else "The data fit loosely."
+        worst = int(np.argmax(self._worst_symptoms / [*LIMITS.values()]))
+        return _SYMPTOM_TEXTS[[*LIMITS][worst]].format(self._worst_symptoms[worst]) + "."
+
+    def findings(self, causes: list[Finding], *, inconsistent: bool, lost: bool) -> list[Finding]:
+        """Return everything that there is to say, given the causes that a search has found."""
+        if causes:
+            seen = self.symptom()
+            found = [Finding(c.code, f"{seen} {c.message}", c.parameters) for c in causes]
+            return found + coped_with(self._pipeline.counters)
+        found = [Finding("inconsistent", f"{self.symptom()} {_UNEXPLAINED}")] * inconsistent
+        found += [Finding("lost", _LOST)] * lost
+        if not inconsistent:
+            found += self._misplaced.findings + self._slip_findings()
+        return found + coped_with(self._pipeline.counters)
+
+    def _note(self, batch: Batch) -> None:
+        self._pending.append(batch)
+        self._pending_steps += len(batch.steps)
+        if self._pending_steps >= _PENDING_STEPS:
+            self.update()
+
+    def _note_doubt(self, steps: Records, times: Floats) -> None:
+        sighted, doubts = np.diff(steps["scan"])[:, 0] > 0, steps["doubt"]
+        self._scans += int(np.count_nonzero(sighted))
+        self._inconsistent += int(np.count_nonzero(sighted & (doubts > 1.0)))
+        self._lost += int(np.count_nonzero(sighted & steps["lost"]))
+        worst, self.doubt = np.argmax(doubts), float(doubts[-1])
+        if doubts[worst] > self.worst_doubt:
+            self.worst_doubt, self.worst_time = float(doubts[worst]), float(times[worst])
+            self._worst_symptoms = np.abs(steps["symptoms"][worst])
+
+    def _note_slips(self, steps: Records, spans: Floats) -> None:
+        travels, slips = np.diff(steps["travel"], prepend=self.travel), self._slips
+        for (start, end), travel in zip(spans[steps["held"]], travels[steps["held"]], strict=True):
+            if not slips or abs(start - slips[-1].end) > _SLIP_PAUSE:
+                slips[:] = [slip for slip in slips if slip.travel > _SLIP_TRAVEL][-_MOST_SLIPS:]
+                slips.append(_Slip(start, end, 0.0))
+            slips[-1].end = end
+            slips[-1].travel += travel
+
+    def _slip_findings(self) -> list[Finding]:
+        return [
+            Finding(
+                "wheel_slip",
+                f"From {slip.start - self._start:.1f} to {slip.end - self._start:.1f} s after the "
+                f"start (stamp {slip.start:.1f}), the wheels turned and the landmarks stayed where "
+                "they were. The robot was held or was slipping, so that odometry was set aside.",
+            )
+            for slip in self._slips
+            if slip.travel > _SLIP_TRAVEL
+        ]
+
+
+_UNEXPLAINED = (
+    "No single mistake in the set-up is known to explain it. Check that the odometry and the "
+    "sightings are of one robot, and that each id names one landmark. If the robot is only noisier "
+    "than the model, run `vcsmc fit`."
+)
+_LOST = (
+    "The robot is not localised: the sightings fit no place in the map, or several. Check that the "
+    "map is of this place and has these ids. Drive past more landmarks, or give an initial pose."
+)

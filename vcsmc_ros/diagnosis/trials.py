@@ -1,0 +1,111 @@
+"""Testing a suspected cause: replay a stretch with it undone, and compare the evidence."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vcsmc_ros.diagnosis.causes import Cause, scaled
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.models.model import Model
+from vcsmc_ros.parameters.settings import Settings
+from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.streams.events import Event
+from vcsmc_ros.streams.pipeline import Pipeline
+
+_PARTICLES_IN_A_MAP = 4
+_FITTING_SHARE = 0.8
+"""Of the second half of a trial's steps, in which the robot must be placed and consistent."""
+_ROUNDS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """A stretch of events, and how the filter was set up."""
+
+    events: list[Event]
+    settings: Settings
+    model: Model
+    prior_map: LandmarkMap | None
+
+
+class Trial(NamedTuple):
+    """What came of undoing a cause."""
+
+    cause: Cause
+    log_odds: float
+    """The evidence, over that of every sighting's being an outlier. So it has no unit, and needs no
+    Jacobian, and a sighting that is dropped counts as an outlier."""
+    fits: bool
+    residuals: dict[str, float]
+    """What the filter's own calibration still had to correct."""
+
+
+def try_out(case: Case, cause: Cause) -> Trial:
+    """Replay a case with few particles that sample no motion."""
+    particles = _PARTICLES_IN_A_MAP if case.prior_map else 1
+    estimator = replace(
+        case.settings.filter,
+        num_particles=particles,
+        sampled_share=0.0,
+        online_calibration=True,
+        extend_map=False,
+        scale_reference="range",
+    )
+    unplaced = {"initial_x": 0.0, "initial_y": 0.0, "initial_yaw": 0.0, "set_initial_pose": False}
+    streams = replace(cause.undone(case.settings.streams), **unplaced)  # type: ignore[arg-type]
+    pipeline = Pipeline(Settings(filter=estimator, streams=streams), case.model, case.prior_map)
+    batches = list[Batch]()
+    pipeline.on_steps = batches.append
+    for _ in (*pipeline.add_all(case.events), *pipeline.finish()):
+        pass
+    if not pipeline.counters.steps:
+        return Trial(cause, 0.0, False, {})
+    steps = np.concatenate([batch.steps for batch in batches])
+    late = steps[len(steps) // 2 :]
+    fits = np.mean((late["doubt"] <= 1.0) & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
+    corrections = pipeline.filter.state.calibration.corrections()
+    residuals = {key.name: value for key, value in corrections.items()}
+    return Trial(cause, float(steps["log_odds"].sum()), bool(fits), residuals)
+
+
+def refined(case: Case, trial: Trial) -> Trial:
+    """Improve the value of a cause that has one."""
+    if trial.cause.kind == "mount" and not trial.cause.mount[2]:
+        return _best_place(case, trial)
+    for _ in range(_ROUNDS):
+        cause = _with_residuals(trial, has_map=case.prior_map is not None)
+        if cause == trial.cause:
+            break
+        trial = try_out(case, cause)
+    return trial
+
+
+def _with_residuals(trial: Trial, *, has_map: bool) -> Cause:
+    """The filter has estimated what is left of the mistake, as a term of its own."""
+    cause, residuals = trial.cause, trial.residuals
+    if not residuals:
+        return cause
+    if cause.kind == "clock":
+        return replace(cause, clock=cause.clock - residuals["lag"])
+    if cause.kind == "mount":
+        turn = math.remainder(cause.mount[2] - residuals["crab_angle"], math.tau)
+        return replace(cause, mount=(0.0, 0.0, turn))
+    if cause.kind.endswith("scale"):
+        odometry, ranges = (max(1.0 + residuals[f"{n}_scale"], 0.1) for n in ("distance", "range"))
+        of_ranges = ranges if has_map else odometry * ranges
+        factor = odometry if cause.kind == "odometry scale" else 1.0 / of_ranges
+        return scaled(cause.kind, cause.ratio * factor)
+    return cause
+
+
+def _best_place(case: Case, best: Trial) -> Trial:
+    """Search the sensor's position by a compass, in steps that halve."""
+    step = math.hypot(*best.cause.mount[:2])
+    for share in (1.0, 0.5, 0.25):
+        for axis in np.eye(3)[:2] * share * step:
+            moved = (tuple((best.cause.mount + sign * axis).tolist()) for sign in (1, -1))
+            trials = (try_out(case, replace(best.cause, mount=mount)) for mount in moved)
+            best = max(best, *trials, key=lambda trial: trial.log_odds)
+    return best

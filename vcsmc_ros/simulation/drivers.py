@@ -1,0 +1,102 @@
+"""The messages that a simulated robot's drivers publish, with their mistakes."""
+
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator
+from math import cos, isnan, remainder, sin, tau
+
+from vcsmc_ros.models.sightings import BEARING, DIRECTION, RANGE
+from vcsmc_ros.numerics.geometry import between
+from vcsmc_ros.simulation.drive import Tick, stream
+from vcsmc_ros.simulation.scenario import Scenario
+from vcsmc_ros.streams.events import Event, Odometry, PointScan, Scan, Transform
+from vcsmc_ros.streams.log_events import BASE_FRAME, ODOM_FRAME
+
+SENSOR_FRAME = "sensor"
+_TAG_RISE = 0.2
+"""Metres above the camera, where positions are published in three axes."""
+
+Arrival = tuple[float, Event]
+"""When an event is received."""
+
+
+class Publisher:
+    """Turns ticks into events. `prefix` goes before each frame, and `offset` is added to stamps."""
+
+    def __init__(self, scenario: Scenario, prefix: str = "", offset: float = 0.0) -> None:
+        self._sensor, self._drivers, self._offset = scenario.sensor, scenario.drivers, offset
+        self._odom, self._base, self._frame = (
+            prefix + frame for frame in (ODOM_FRAME, BASE_FRAME, SENSOR_FRAME)
+        )
+        self._last: Tick | None = None
+        self._under_way: list[tuple[float, int, Event]] = []
+        self._numbers = itertools.count()
+
+    def static_transforms(self) -> list[Transform]:
+        """Return the sensor's mount, unless that moves."""
+        return [] if self._sensor.pan else [self._mount(0.0, None)]
+
+    def events(self, tick: Tick) -> list[Event]:
+        """Return what arrives by the end of a tick. The base's transform is among it."""
+        odometry, drivers = self._odometry(tick), self._drivers
+        rotation = (0.0, 0.0, sin(odometry.yaw / 2), cos(odometry.yaw / 2))
+        link = Transform(self._odom, self._base, (*odometry[1:3], 0.0), rotation, odometry.stamp)
+        events: list[Event] = {
+            "pose": [odometry, link],
+            "twist": [odometry._replace(x=0.0, y=0.0, yaw=0.0)],
+            "tf": [link],
+        }[drivers.odometry]
+        if self._sensor.pan:
+            events.append(self._mount(self._sensor.pan_at(tick.time), tick.time + self._offset))
+        if tick.sightings is not None:
+            scan = self._scan(
+                tick.time + self._offset + drivers.clock_offset, tick.sightings.tolist()
+            )
+            heapq.heappush(
+                self._under_way, (tick.time + drivers.latency, next(self._numbers), scan)
+            )
+        while self._under_way and self._under_way[0][0] <= tick.time:
+            events.append(heapq.heappop(self._under_way)[2])
+        return events
+
+    def _mount(self, pan: float, stamp: float | None) -> Transform:
+        x, y, yaw = self._sensor.pose
+        rotation = (0.0, 0.0, sin((yaw + pan) / 2), cos((yaw + pan) / 2))
+        return Transform(self._base, self._frame, (x, y, self._sensor.height), rotation, stamp)
+
+    def _odometry(self, tick: Tick) -> Odometry:
+        last, self._last = self._last or tick, tick
+        stamp, factors = float(tick.odometry[0]), self._drivers.odometry_factors
+        x, y, yaw = (tick.odometry[1:] * factors).tolist()
+        step = between(last.odometry[1:], tick.odometry[1:]) * factors
+        forward, left, turn = (step / max(tick.time - last.time, 1e-9)).tolist()
+        pose = (x, y, remainder(yaw, tau))
+        return Odometry(stamp + self._offset, *pose, self._odom, self._base, (forward, left, turn))
+
+    def _scan(self, stamp: float, rows: list[list[float]]) -> Scan | PointScan:
+        drivers = self._drivers
+        for row in rows:
+            row[RANGE] *= drivers.range_factor
+            for column in {BEARING, DIRECTION}.intersection(range(len(row))):
+                row[column] *= drivers.bearing_factor
+        if not drivers.optical_axes:
+            return Scan(stamp, self._frame, [(int(row[0]), *row[1:]) for row in rows])
+        points = [
+            (int(landmark), -distance * sin(bearing), -_TAG_RISE, distance * cos(bearing))
+            for landmark, distance, bearing, *_ in rows
+            if not isnan(distance + bearing)
+        ]
+        return PointScan(stamp, self._frame, points, optical=True)
+
+
+def arrivals(
+    scenario: Scenario, *, seed: int = 0, duration: float | None = None
+) -> Iterator[Arrival]:
+    """Yield the events of the drive that `simulate` gives for the same arguments."""
+    publisher, seconds = Publisher(scenario), duration or scenario.duration
+    static: Iterable[Event] = publisher.static_transforms()
+    for index, tick in enumerate(stream(scenario, seed=seed)):
+        yield from ((tick.time, event) for event in (*static, *publisher.events(tick)))
+        static = ()
+        if index >= seconds * scenario.odometry_rate:
+            return

@@ -1,0 +1,130 @@
+"""Rooms in which something is wrong, or at least unusual. A seed draws the fault too."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.simulation.scenario import Drivers, Scenario
+
+Spoiler = Callable[[Scenario, np.random.Generator], Scenario]
+
+
+class Fault(NamedTuple):
+    """One kind of fault."""
+
+    room: str
+    """The kind of sound room that it is planted in."""
+    spoil: Spoiler
+    code: str
+    """Of the finding that it should give, if any."""
+    description: str
+
+
+def _either_sign(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(rng.choice((-1, 1)) * rng.uniform(low, high))
+
+
+def _drivers(**mistakes: Any) -> Spoiler:
+    """Without orientations, a bag has plain ranges and bearings, as drivers of such mistakes do."""
+    plain = {"directions": None} if "bearing_factor" in mistakes else {}
+    return lambda room, rng: replace(room, drivers=Drivers(**mistakes), **plain)
+
+
+def _mounted(room: Scenario, **terms: float) -> Scenario:
+    return replace(room, robot=replace(room.robot or RobotModel(), **terms))
+
+
+def _turned_camera(room: Scenario, rng: np.random.Generator) -> Scenario:
+    return _mounted(room, mount_yaw=_either_sign(rng, 0.4, 2.0))
+
+
+def _shifted_camera(room: Scenario, rng: np.random.Generator) -> Scenario:
+    direction = rng.uniform(0.0, math.tau)
+    return _mounted(room, mount_x=0.6 * math.cos(direction), mount_y=0.6 * math.sin(direction))
+
+
+def _wrong_tag_size(room: Scenario, rng: np.random.Generator) -> Scenario:
+    factor = math.exp(_either_sign(rng, math.log(1.25), math.log(2.0)))
+    return replace(room, drivers=Drivers(range_factor=factor))
+
+
+def _clock_offset(room: Scenario, rng: np.random.Generator) -> Scenario:
+    return replace(room, drivers=Drivers(clock_offset=_either_sign(rng, 1.0, 5.0)))
+
+
+def _pan_camera(room: Scenario, rng: np.random.Generator) -> Scenario:
+    return replace(room, sensor=replace(room.sensor, pan=0.7), drivers=Drivers(latency=0.15))
+
+
+def _stuck_wheels(room: Scenario, rng: np.random.Generator) -> Scenario:
+    start = rng.uniform(30.0, 90.0)
+    return replace(room, held=(start, start + 5.0))
+
+
+def _moved_tag(room: Scenario, rng: np.random.Generator) -> Scenario:
+    """It is moved by a metre along its wall."""
+    assert room.directions is not None
+    survey, tag = room.landmarks.copy(), rng.integers(len(room.landmarks))
+    along = room.directions[tag] + rng.choice((-1, 1)) * math.pi / 2
+    survey[tag] += (math.cos(along), math.sin(along))
+    return replace(room, surveyed_at=survey, needs_map=True)
+
+
+def _twin_id(room: Scenario, rng: np.random.Generator) -> Scenario:
+    ids = np.arange(len(room.landmarks))
+    first, second = rng.choice(ids, 2, replace=False)
+    ids[second] = first
+    return replace(room, ids=ids)
+
+
+def _survey_in_feet(room: Scenario, rng: np.random.Generator) -> Scenario:
+    return replace(room, surveyed_at=room.landmarks / 0.3048, needs_map=True)
+
+
+FAULTS = {
+    "twist_only": Fault(
+        "tags", _drivers(odometry="twist"), "twist_only", "odometry with a twist and no pose"
+    ),
+    "odom_in_tf": Fault("tags", _drivers(odometry="tf"), "odometry_on_tf", "odometry only on /tf"),
+    "pan_camera": Fault("tags", _pan_camera, "", "a camera that pans, and sightings that are late"),
+    "stuck_wheels": Fault("tags", _stuck_wheels, "wheel_slip", "the robot is held for 5 s"),
+    "moved_tag": Fault("tags", _moved_tag, "landmark_moved", "a tag is 1 m from its survey"),
+    "twin_id": Fault("tags", _twin_id, "duplicate_id", "two tags have one id"),
+    "optical_as_body": Fault(
+        "tags", _drivers(optical_axes=True), "sensor_axes", "optical axes under a body frame"
+    ),
+    "mirrored_odometry": Fault(
+        "tags",
+        _drivers(odometry_factors=(1.0, -1.0, -1.0)),
+        "wrong_direction",
+        "odometry turns the wrong way",
+    ),
+    "reversed_odometry": Fault(
+        "tags",
+        _drivers(odometry_factors=(-1.0, -1.0, 1.0)),
+        "wrong_direction",
+        "odometry runs backwards",
+    ),
+    "mirrored_bearings": Fault(
+        "tags", _drivers(bearing_factor=-1.0), "wrong_direction", "bearings count clockwise"
+    ),
+    "turned_camera": Fault("tags", _turned_camera, "sensor_mount", "TF has the wrong yaw"),
+    "shifted_camera": Fault("tags", _shifted_camera, "sensor_mount", "TF is 0.6 m off"),
+    "wrong_tag_size": Fault(
+        "tags", _wrong_tag_size, "scale_mismatch", "ranges are off by a factor of 1.25 to 2"
+    ),
+    "millimetres": Fault(
+        "anchors", _drivers(range_factor=1000.0), "wrong_unit", "radio ranges in millimetres"
+    ),
+    "degrees": Fault(
+        "tags", _drivers(bearing_factor=180 / math.pi), "wrong_unit", "bearings in degrees"
+    ),
+    "survey_in_feet": Fault("tags", _survey_in_feet, "wrong_unit", "the survey is in feet"),
+    "clock_offset": Fault(
+        "tags", _clock_offset, "clock_offset", "a camera's clock is 1 to 5 s off"
+    ),
+}
