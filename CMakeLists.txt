@@ -1,6 +1,12 @@
 cmake_minimum_required(VERSION 3.20)
 project(vcsmc_ros)
 
+# Releases are named in alphabetical order. Those before Jazzy lack parts of rclpy that the nodes use.
+if("$ENV{ROS_DISTRO}" MATCHES "^[a-i]")
+  message(FATAL_ERROR "ROS 2 $ENV{ROS_DISTRO} is not supported. Build on Jazzy or Kilted. "
+    "To work on bags from any release, use `pip install .` instead.")
+endif()
+
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)

@@ -13,6 +13,7 @@ from benchmarks.isolation import fresh_processes
 from benchmarks.report import Report, target_table
 from benchmarks.sections import (
     accuracy,
+    diagnosis,
     fitting,
     inputs,
     localisation,
@@ -46,6 +47,9 @@ SECTIONS: dict[str, Callable[[Context], Report]] = {
     "rooms": rooms.rooms,
     "orientation": rooms.orientation,
     "sensors": rooms.sensors,
+    "mistakes": diagnosis.mistakes,
+    "coping": diagnosis.coping,
+    "verdicts": diagnosis.verdicts,
     "large-maps": simulated.large_maps,
     "coverage": simulated.coverage,
     "faults": inputs.faults,

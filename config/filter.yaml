@@ -4,7 +4,8 @@
 
 /**/vcsmc_filter:
   ros__parameters:
-    # Topic of the nav_msgs/Odometry messages.
+    # Topic of the nav_msgs/Odometry messages, or `/tf`, which is also used if nothing else has
+    # odometry.
     odom_topic: "odom"
     # Topic of the sightings, of any supported type, or several separated by commas. `*` is a
     # wildcard, `topic=ID` gives a range beacon its id, and `/tf` selects AprilTag frames.
@@ -50,6 +51,22 @@
     max_odometry_jump: 0.4
     # Most scans that wait for odometry. The oldest are dropped and counted. (1 to 100000)
     max_queued_scans: 1000
+    # Factors on the odometry's x, y and yaw. `[1, -1, -1]` undoes a mirror image. (-1000000 to
+    # 1000000)
+    correction.odometry_factors: [1.0, 1.0, 1.0]
+    # Factor on every range and position that is sighted. (1e-06 to 1000000)
+    correction.range_factor: 1.0
+    # Factor on every bearing: -1 if they count clockwise, and 0.017453 for degrees. (-1000 to 1000)
+    correction.bearing_factor: 1.0
+    # The axes that positions are in: their frame's, or those of a camera (z forward) or of a body
+    # (x forward) that looks the same way. (frame, optical, body)
+    correction.axes: "frame"
+    # Added to the sensor's x, y and yaw on the base. (-10000 to 10000 m, m, rad)
+    correction.mount: [0.0, 0.0, 0.0]
+    # Added to the stamps of sightings. (-1e+10 to 1e+10 s)
+    correction.clock: 0.0
+    # The topic to which the corrections of sightings apply. Empty: all.
+    correction.topic: ""
     # Number of particles. Each holds a joint Gaussian over the pose and the nearby landmarks. (1 to
     # 2000)
     num_particles: 32

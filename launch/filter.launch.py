@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import evaluate_condition_expression
 from launch.events.process import ProcessExited
 from launch.logging import launch_config
@@ -136,6 +136,7 @@ def _simulator(given: dict[str, str], publish_clock: bool, shared: dict) -> Node
     )
 
 
-def _stop_all_on_failure(event: ProcessExited, context: LaunchContext) -> list[Action]:
-    failed = event.returncode != 0 and not context.is_shutdown
-    return [Shutdown(reason=f"{event.process_name} failed")] if failed else []
+def _stop_all_on_failure(event: ProcessExited, context: LaunchContext) -> None:
+    """An exception stops the others as a `Shutdown` would, and also makes the launch fail."""
+    if event.returncode != 0 and not context.is_shutdown:
+        raise RuntimeError(f"{event.process_name} failed with status {event.returncode}.")

@@ -138,7 +138,14 @@ found = importlib.util.find_spec("rclpy")
 sys.exit(not found or found.origin.startswith(sys.argv[1]))' "$workspace"
 }
 
+# Releases are named in alphabetical order.
+check_release() {
+  [[ -z ${ROS_DISTRO:-} || ${ROS_VERSION:-2} == 2 && ! $ROS_DISTRO < jazzy ]] ||
+    refuse "ROS $ROS_DISTRO is not supported. Source Jazzy or Kilted, or open a shell without ROS."
+}
+
 enter_workspace() {
+  check_release
   ros=wheels
   if is_ros_sourced; then ros=$ROS_DISTRO; fi
   mkdir -p "$workspace" || refuse "$root is not writable. Clone the repository somewhere that is."

@@ -21,6 +21,11 @@ SURVEYS = {
     "plain.csv": "id,x,y\n3,1,-2.5\n10,0.1,4\n",
     "euro.csv": 'sep=;\nRaum 1;;;\n;;;\nNote;Tag ID;Y (m);X (m)\n"a;b";3;-2,5;1\n;10;4;0,1\n;;;\n',
     "units.tsv": "id\tx [cm]\ty_mm\n3.0\t100\t\N{MINUS SIGN}2500\n10\t10\t4000\n",
+    "unit row.csv": "id,x,y,note\n-,[cm],mm,\n3,100,-2500\n10,10,4000\n",
+    "thousands.csv": 'id,x (mm),y (mm)\n3,"1,000","-2,500.0"\n10,100,"4,000"\n',
+    "tausender.csv": "id;x (mm);y (mm)\n3;1.000;-2.500,0\n10;100;4.000\n",
+    "milliers.csv": "id;x (mm);y (mm)\n3;1\u202f000;-2 500,0\n10;100;4'000\n",
+    "three places.csv": "id;x;y\n3;1,000;-2,500\n10;0,100;4,000\n",
     "aligned.txt": "id   x     y\n# by the door\n3    1     -2.5\n10   0.1   4\n",
 }
 
@@ -46,7 +51,7 @@ def test_a_saved_map_comes_back_exactly_and_is_plain_yaml(tmp_path):
 
 
 def test_an_empty_map_round_trips(tmp_path):
-    save_map(load(tmp_path, "empty.csv", "id,x,y\n"), tmp_path / "map.yaml")
+    save_map(load(tmp_path, "empty.yaml", "landmarks: []"), tmp_path / "map.yaml")
     assert is_map_file(tmp_path / "map.yaml")
     assert load_map(tmp_path / "map.yaml").covariances.shape == (0, 2, 2)
 
@@ -81,6 +86,11 @@ def test_landmarks_without_ids_get_distinct_negative_ones(tmp_path):
         ("yaml", "landmarks: [{x: 0, y: 0, covariance: [1, 2, 2, 1]}]", "positive semi-definite"),
         ("yaml", "landmarks: [{x: 0, y: 0, covariance: [1, 1]}]", "not 2 by 2"),
         ("yaml", "landmarks: {id: [1, 2], x: [0], y: [0]}", "id has 2, x has 1"),
+        ("csv", "id,x,y\n", "a header and no landmarks"),
+        ("csv", "id,x,y\n,m,m\n", "a header and no landmarks"),
+        ("csv", "id,x,y\n,ft,ft\n1,1,1\n", "is in ft"),
+        ("csv", "id,x (cm),y (cm)\n,mm,mm\n1,1,1\n", "also said to be in mm"),
+        ("csv", "id;x;y\n1;1,234,567;0,5\n2;1,234;0\n", "'1,234'"),
         ("csv", "1,2,3\n", "header id,x,y"),
         ("csv", "id,x,y\n1,0,0\n\n1,1,1\n", "line 2 and line 4 both have the id 1"),
         ("csv", "id,x,y\n1,1e256,0\n", "x in line 2"),

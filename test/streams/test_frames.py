@@ -79,10 +79,9 @@ def test_an_unknown_frame_is_named_until_its_mount_comes():
     tree, counters = tree_of()
     assert levelled(tree, Scan(0, "laser", [ROW]), "base")[0] == [ROW]
     assert "'laser'" in counters.explanations["unknown_frame"]
-    assert tree.unknown_frames == {"laser"}
     tree.add(link("base", "laser", (0.4, 0.0, 0.0)))
     assert levelled(tree, Scan(0, "laser", [ROW]), "base")[1][0] == 0.4
-    assert (counters.notices, tree.unknown_frames) == ({"unknown_frame": 1}, set())
+    assert counters.notices == {"unknown_frame": 1}
 
 
 def test_sensor_pose_applies_only_where_tf_has_no_mount():

@@ -33,7 +33,7 @@ def test_clean_odometry_passes_whole_with_its_yaw_unwrapped(speed, rate, radius)
     rows = circle(speed, rate, radius)
     buffer, counters = cleaned(rows)
     np.testing.assert_allclose(buffer.to_array(), rows, atol=1e-9)
-    assert not counters.findings()
+    assert not counters.warnings()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vcsmc_ros.cli.options import add_settings_options, settings_from_options
-from vcsmc_ros.cli.progress import print_findings, print_json, show_progress
+from vcsmc_ros.cli.progress import print_json, print_warnings, show_progress
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.files import check_writable, user_path, write_atomically
 
@@ -78,9 +78,19 @@ def _inputs(
     logs = []
     for bag in _distinct(options.bags)[ranks.rank :: ranks.size]:
         counters = Counters()
+        _refuse_faulty(bag, settings, options.namespace)
         logs += read_logs(bag, settings.streams, options.namespace, counters)
-        print_findings(counters.findings(), f"{bag}: ")
+        print_warnings(counters.warnings(), f"{bag}: ")
     return settings, start, prior_map, logs
+
+
+def _refuse_faulty(bag: str, settings: Settings, namespace: str | None) -> None:
+    """A fit would hide a mistake of the set-up in the noise."""
+    from vcsmc_ros.cli.filtering import filter_bag
+    from vcsmc_ros.diagnosis.recording import refuse_set_up_faults
+
+    run = filter_bag(bag, settings, namespace, lambda stage, fraction: None, thorough=True)
+    refuse_set_up_faults(run.findings, f"The set-up must be mended before {bag} can be fitted.")
 
 
 def _map_of(
@@ -97,7 +107,7 @@ def _map_of(
     pipeline = Pipeline(settings, model, prior_map, keep_history=settings.filter.smoothing)
     tracks, counters = filter_events(pipeline, log_events(logs[0])), Counters()
     landmarks = with_hindsight(tracks[-1], counters).landmarks if tracks else None
-    print_findings(counters.findings())
+    print_warnings(counters.warnings())
     return landmarks
 
 

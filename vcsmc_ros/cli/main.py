@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from vcsmc_ros.errors import InputError
 
-COMMANDS = ("run", "fit", "simulate", "play", "compile", "paper", "train")
+COMMANDS = ("check", "run", "fit", "simulate", "play", "compile", "paper", "train")
 _BAD_INPUT = 2
 _SIGNALLED = 128
 

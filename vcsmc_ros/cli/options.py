@@ -7,6 +7,11 @@ from vcsmc_ros.parameters.settings import Settings, settings_from
 from vcsmc_ros.parameters.sources import parse_overrides, read_parameter_file
 
 
+def add_bag_argument(parser: argparse.ArgumentParser) -> None:
+    """Add BAG."""
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or a .db3, .mcap or .bag")
+
+
 def add_settings_options(parser: argparse.ArgumentParser) -> None:
     """Add --model, --params-file, -p and --namespace."""
     parser.add_argument("--model", metavar="FILE", help="a model from `vcsmc fit`")

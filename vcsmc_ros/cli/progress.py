@@ -32,9 +32,9 @@ def print_json(**fields: Any) -> None:
     print(json.dumps(fields), flush=True)
 
 
-def print_findings(findings: list[tuple[str, int, str]], source: str = "") -> None:
-    """Print a counters's drops and notices on standard error."""
-    for reason, count, explanation in findings:
+def print_warnings(warnings: list[tuple[str, int, str]], source: str = "") -> None:
+    """Print drops and notices on standard error."""
+    for reason, count, explanation in warnings:
         print(f"warning: {source}{reason} ({count}): {explanation}", file=sys.stderr)
 
 

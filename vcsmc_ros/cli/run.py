@@ -6,19 +6,18 @@ import argparse
 import json
 import math
 import sys
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vcsmc_ros.cli.options import add_settings_options, settings_from_options
-from vcsmc_ros.cli.progress import Progress, print_findings, show_progress
+from vcsmc_ros.cli.options import add_bag_argument, add_settings_options, settings_from_options
+from vcsmc_ros.cli.progress import print_warnings, show_progress
 from vcsmc_ros.files import check_writable, user_path, write_atomically
 
 if TYPE_CHECKING:
     from vcsmc_ros.arrays import Floats
+    from vcsmc_ros.cli.filtering import FilteredBag
     from vcsmc_ros.streams.counters import Counters
-    from vcsmc_ros.streams.events import Event
     from vcsmc_ros.streams.tracks import Track
 
 
@@ -30,60 +29,32 @@ def add_parser(subparsers: Any) -> None:
         description="Filter a bag as the live node would. Then smooth it. Writes trajectory.tum, "
         "trajectory.csv, smoothed.tum, map.yaml, summary.json and report.html.",
     )
-    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or a .db3, .mcap or .bag")
+    add_bag_argument(parser)
     parser.add_argument("--out", metavar="DIR", required=True, type=user_path)
     add_settings_options(parser)
     parser.set_defaults(handler=_run)
 
 
 def _run(options: argparse.Namespace) -> int:
+    from vcsmc_ros.cli.filtering import filter_bag, print_verdict
     from vcsmc_ros.reports.run_page import run_page
-    from vcsmc_ros.slam.warm_up import compile_filter
-    from vcsmc_ros.streams.bags.bag import open_bag
-    from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
-    from vcsmc_ros.streams.bags.selection import choose_topics
-    from vcsmc_ros.streams.pipeline import Pipeline
-    from vcsmc_ros.streams.tracks import filter_events, with_hindsight
+    from vcsmc_ros.streams.tracks import with_hindsight
 
     settings = settings_from_options(options)
     check_writable(options.out)
-    with open_bag(options.bag) as bag:
-        selection = choose_topics(bag, settings.streams, options.namespace)
-        pipeline = Pipeline.from_settings(settings, keep_history=settings.filter.smoothing)
-        counters = pipeline.counters
-        topics = (selection.odometry, *selection.sightings)
-        print(f"Reading {', '.join(topics)} from {bag.path}")
-        with show_progress("text" if sys.stderr.isatty() else "none") as progress:
-            progress("compiling, if not cached", 0.0)
-            compile_filter()
-            events = read_events(bag, selection, settings.streams, counters)
-            total = bag.topics[selection.odometry].count
-            tracks = filter_events(pipeline, _with_progress(events, total, progress))
-            tracks = [
-                with_hindsight(one, counters, partial(progress, "smoothing")) for one in tracks
-            ]
-        note_damage(bag, counters)
-        if not tracks:
-            raise nothing_usable(bag, selection, counters)
-    page = run_page(str(bag.path), topics, settings, tracks[-1], counters)
+    with show_progress("text" if sys.stderr.isatty() else "none") as progress:
+        smoothing, report = settings.filter.smoothing, partial(progress, "smoothing")
+        run = filter_bag(options.bag, settings, options.namespace, progress, keep_history=smoothing)
+        tracks = [with_hindsight(track, run.counters, report) for track in run.tracks]
+    print(f"Read {', '.join(run.topics)} from {run.path}", flush=True)
+    page = run_page(str(run.path), run.topics, settings, tracks[-1], run.counters, run.findings)
     _write_tracks(options.out, tracks, user_path(settings.streams.map_file))
-    write_atomically(options.out / "summary.json", _summary(tracks, counters, topics))
+    write_atomically(options.out / "summary.json", _summary(run, tracks))
     write_atomically(options.out / "report.html", page)
-    print_findings(counters.findings())
-    _print_outcome(options.out, tracks, counters)
+    print_warnings(run.counters.warnings())
+    _print_outcome(options.out, tracks, run.counters)
+    print_verdict(run.findings)
     return 0
-
-
-def _with_progress(events: Iterator[Event], total: int, progress: Progress) -> Iterator[Event]:
-    from vcsmc_ros.streams.events import Odometry
-
-    count = 0
-    for event in events:
-        yield event
-        if isinstance(event, Odometry):
-            count += 1
-            if count % 256 == 0:
-                progress("filtering", count / total)
 
 
 def _write_tracks(out: Path, tracks: list[Track], map_file: Path) -> None:
@@ -120,8 +91,16 @@ def _csv(track: Track) -> bytes:
     return ("t,x,y,yaw,cov_xx,cov_xy,cov_yy,cov_yaw\n" + "".join(lines)).encode()
 
 
-def _summary(tracks: list[Track], counters: Counters, topics: tuple[str, ...]) -> bytes:
+def _summary(run: FilteredBag, tracks: list[Track]) -> bytes:
+    from vcsmc_ros.diagnosis.findings import verdict_of
+
+    counters, topics = run.counters, run.topics
     summary = {
+        "verdict": verdict_of(run.findings),
+        "findings": [
+            {"code": finding.code, "message": finding.message, "parameters": finding.parameters}
+            for finding in run.findings
+        ],
         "steps": counters.steps,
         "sightings_used": counters.sightings_used,
         "dropped": dict(counters.dropped),

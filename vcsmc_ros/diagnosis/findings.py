@@ -28,6 +28,8 @@ class Finding:
     """What was seen, its likely cause, and the remedy."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Values that undo it."""
+    subject: str = ""
+    """What tells it from others of its code, such as a landmark's id."""
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"

@@ -33,8 +33,9 @@ def investigate(case: Case) -> list[Finding]:
         if len(_scans(own)) >= FEWEST_SCANS:
             for rank, (cause, margin) in enumerate(_causes(own)):
                 finding = finding_of(cause, streams, margin)
-                if rank:
-                    finding = replace(finding, message=f"Or, as likely: {finding.message}")
+                opening = "Or, as likely:" if rank else case.symptom
+                subject = " ".join(finding.parameters) + f" {cause.kind}"
+                finding = replace(finding, message=f"{opening} {finding.message}", subject=subject)
                 findings.setdefault(f"{finding.code} {finding.parameters}", finding)
     return list(findings.values())
 

@@ -76,11 +76,13 @@ def _finding(label: int, rows: Floats) -> Finding | None:
             f"Landmark {label} is seen at {_text(place)}, which is not where the map had it. It "
             "was moved, or another has its id. The pose rests on the others meanwhile. If it is in "
             "a map_file, correct it there.",
+            subject=str(label),
         )
     return Finding(
         "duplicate_id",
         f"The id {label} is seen at {_text(place)} and at {_text(other)}, so two landmarks carry "
         "it. The map holds one, and the other's sightings are passed over. Give one a new id.",
+        subject=str(label),
     )
 
 

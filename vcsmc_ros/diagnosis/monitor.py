@@ -8,6 +8,8 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.findings import Finding, coped_with
 from vcsmc_ros.diagnosis.landmarks import MisplacedLandmarks
+from vcsmc_ros.diagnosis.trials import Case
+from vcsmc_ros.diagnosis.window import Window
 from vcsmc_ros.models.sightings import RANGE
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.batches import Batch
@@ -53,7 +55,8 @@ class Monitor:
         self._pipeline, self._pending, self._pending_steps = pipeline, list[Batch](), 0
         self._misplaced, self._slips = MisplacedLandmarks(), list[_Slip]()
         self._scans = self._inconsistent = self._lost = 0
-        self._worst_symptoms, self._start = np.zeros(len(LIMITS)), math.nan
+        self._symptoms = self._worst_symptoms = np.zeros(len(LIMITS))
+        self._start = math.nan
         self.travel = self._driven = self._range = 0.0
         self.doubt = self.worst_doubt = 0.0
         self.worst_time = -math.inf
@@ -73,9 +76,9 @@ class Monitor:
         return self._driven > 1.0 and self._range > _DWARFING * self._driven
 
     @property
-    def hides_a_fault(self) -> bool:
-        """Whether a fault could be there and show no symptom."""
-        return self.drops_most or self.is_dwarfed
+    def is_suspect(self) -> bool:
+        """Whether there was a symptom, or a fault could be there and show none."""
+        return self.worst_doubt > SUSPICION or self.drops_most or self.is_dwarfed
 
     @property
     def was_inconsistent(self) -> bool:
@@ -105,6 +108,20 @@ class Monitor:
         self._range = float(np.median(ranges)) if len(ranges) else self._range
         self._misplaced.note(steps, sightings, np.concatenate([batch.fates for batch in batches]))
 
+    def forget_the_worst(self) -> None:
+        """Let `worst_doubt` and `symptom` speak of the time from now on."""
+        self.worst_doubt, self._worst_symptoms = self.doubt, self._symptoms
+
+    def case(self, window: Window) -> Case:
+        """Return what an investigation needs."""
+        return Case(
+            events=window.events(),
+            settings=self._pipeline.settings,
+            model=self._pipeline.model,
+            prior_map=self._pipeline.prior_map,
+            symptom=self.symptom(),
+        )
+
     def symptom(self) -> str:
         """Say what fitted worst, in a sentence."""
         if self.worst_doubt < SUSPICION:
@@ -119,9 +136,7 @@ class Monitor:
     def findings(self, causes: list[Finding], *, inconsistent: bool, lost: bool) -> list[Finding]:
         """Return everything that there is to say, given the causes that a search has found."""
         if causes:
-            seen = self.symptom()
-            found = [Finding(c.code, f"{seen} {c.message}", c.parameters) for c in causes]
-            return found + coped_with(self._pipeline.counters)
+            return causes + coped_with(self._pipeline.counters)
         found = [Finding("inconsistent", f"{self.symptom()} {_UNEXPLAINED}")] * inconsistent
         found += [Finding("lost", _LOST)] * lost
         if not inconsistent:
@@ -140,6 +155,7 @@ class Monitor:
         self._inconsistent += int(np.count_nonzero(sighted & (doubts > 1.0)))
         self._lost += int(np.count_nonzero(sighted & steps["lost"]))
         worst, self.doubt = np.argmax(doubts), float(doubts[-1])
+        self._symptoms = np.abs(steps["symptoms"][-1])
         if doubts[worst] > self.worst_doubt:
             self.worst_doubt, self.worst_time = float(doubts[worst]), float(times[worst])
             self._worst_symptoms = np.abs(steps["symptoms"][worst])
@@ -160,6 +176,7 @@ class Monitor:
                 f"From {slip.start - self._start:.1f} to {slip.end - self._start:.1f} s after the "
                 f"start (stamp {slip.start:.1f}), the wheels turned and the landmarks stayed where "
                 "they were. The robot was held or was slipping, so that odometry was set aside.",
+                subject=f"{slip.start:.1f}",
             )
             for slip in self._slips
             if slip.travel > _SLIP_TRAVEL

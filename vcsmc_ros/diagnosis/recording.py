@@ -1,48 +1,77 @@
-"""The diagnosis of a whole recording."""
+"""Filtering a whole recording, and judging the result."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
-from vcsmc_ros.diagnosis.findings import Finding
+from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, Finding
 from vcsmc_ros.diagnosis.investigation import investigate
-from vcsmc_ros.diagnosis.monitor import SUSPICION, Monitor
-from vcsmc_ros.diagnosis.trials import Case
+from vcsmc_ros.diagnosis.monitor import Monitor
 from vcsmc_ros.diagnosis.window import SCANS, Window
+from vcsmc_ros.errors import InputError
+from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Odometry
 from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.tracks import Track, filter_events
+
+_TESTING_TRAVEL = 1.0
+"""A typical range driven, or two radians turned."""
 
 
-def diagnose(
+class Judged(NamedTuple):
+    """What the filter made of a recording, and what is wrong with that."""
+
+    tracks: list[Track]
+    findings: list[Finding]
+
+
+def filter_and_judge(
     pipeline: Pipeline,
-    monitor: Monitor,
+    events: Iterable[Event],
     read_again: Callable[[], Iterable[Event]],
     *,
     thorough: bool = False,
-) -> list[Finding]:
-    """Return the findings for a pipeline that has been fed to its end.
+) -> Judged:
+    """Feed a pipeline to the end of its events, which `read_again` can give once more.
 
     Causes are looked for in the stretch that fitted worst, if it is suspect or if `thorough`.
     """
+    monitor = Monitor(pipeline)
+    tracks = filter_events(pipeline, events)
     monitor.update()
     inconsistent, lost, causes = monitor.was_inconsistent, monitor.was_lost, []
-    if thorough or lost or monitor.hides_a_fault or monitor.worst_doubt > SUSPICION:
-        window = Window()
-        for event in read_again():
-            window.add(event)
-            if (
-                window.scans == SCANS
-                and isinstance(event, Odometry)
-                and event.stamp > monitor.worst_time
-            ):
-                break
-        causes = investigate(case_of(pipeline, window))
-    return monitor.findings(causes, inconsistent=inconsistent, lost=lost)
+    if thorough or lost or monitor.is_suspect or not tracks:
+        causes = investigate(monitor.case(_window_at(monitor.worst_time, read_again())))
+    causes = causes or _other_clocks(pipeline.counters)
+    findings = monitor.findings(causes, inconsistent=inconsistent, lost=lost)
+    if monitor.travel < _TESTING_TRAVEL and not causes:
+        findings.append(_LITTLE_MOTION)
+    return Judged(tracks, findings)
 
 
-def case_of(pipeline: Pipeline, window: Window) -> Case:
-    """Return what an investigation needs."""
-    return Case(
-        events=window.events(),
-        settings=pipeline.settings,
-        model=pipeline.model,
-        prior_map=pipeline.prior_map,
-    )
+def refuse_set_up_faults(findings: list[Finding], lead: str) -> None:
+    """Raise an error that has the code of each mistake in the set-up, if there is one."""
+    if faults := [finding for finding in findings if finding.code in SET_UP_FAULTS]:
+        raise InputError(" ".join([lead, *map(str, faults)]))
+
+
+def _window_at(time: float, events: Iterable[Event]) -> Window:
+    window = Window()
+    for event in events:
+        window.add(event)
+        if window.scans == SCANS and isinstance(event, Odometry) and event.stamp > time:
+            break
+    return window
+
+
+def _other_clocks(counters: Counters) -> list[Finding]:
+    """No shift mends stamps that are zero, or that run at another rate, so no trial finds them."""
+    if counters.dropped["clock_mismatch"] <= counters.sightings_used:
+        return []
+    return [Finding("clock_offset", counters.explanations["clock_mismatch"])]
+
+
+_LITTLE_MOTION = Finding(
+    "little_motion",
+    "The odometry shows hardly any motion, and most mistakes in a set-up show only in motion. "
+    "Record a minute of driving, with turns to both sides.",
+)

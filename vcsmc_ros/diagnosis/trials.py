@@ -28,6 +28,8 @@ class Case:
     settings: Settings
     model: Model
     prior_map: LandmarkMap | None
+    symptom: str
+    """What was seen, in a sentence."""
 
 
 class Trial(NamedTuple):

@@ -23,6 +23,8 @@ class Window:
         self._odometry: Odometry | None = None
         self._moves = 0
         self.scans = 0
+        self.total = 0
+        """Of the scans that it has ever held."""
 
     def add(self, event: Event) -> None:
         """Take the next event."""
@@ -32,11 +34,16 @@ class Window:
             kept = self._keeps_transform(event)
         else:
             kept = self._keeps_scan(event)
-            self.scans += kept
+            self.scans, self.total = self.scans + kept, self.total + kept
         if kept:
             self._events.append(event)
             while self.scans > SCANS or len(self._events) > _MOST_EVENTS:
                 self.scans -= isinstance(self._events.popleft(), Scan | PointScan)
+
+    @property
+    def transforms(self) -> list[Transform]:
+        """The last transform of each frame. Static ones are published only once."""
+        return list(self._links.values())
 
     def events(self) -> list[Event]:
         """Return the events, with the transforms that place their frames and no others."""

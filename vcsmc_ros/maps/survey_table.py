@@ -8,9 +8,12 @@ import unicodedata
 from collections.abc import Iterator
 
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.maps.typed_numbers import Notation
 
 _DELIMITERS = ",;\t| "
-_METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001}
+_METRES = dict.fromkeys(("", "m", "metre", "metres", "meter", "meters"), 1.0)
+_METRES |= {"cm": 0.01, "mm": 0.001}
+_LENGTH_UNITS = {*_METRES, "ft", "feet", "in", "inches", "km"} - {""}
 _DEGREE = math.pi / 180
 _RADIANS = dict.fromkeys(("", "rad", "radians"), 1.0) | dict.fromkeys(
     ("deg", "degrees", "°"), _DEGREE
@@ -27,14 +30,20 @@ _Column = tuple[int, float | None]
 def survey_rows(text: str) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield each landmark's line, with its values as text, in metres and radians.
 
-    Titles above the header, empty rows, comments and other columns are passed over.
+    Titles above the header, empty rows, comments and other columns are passed over. Units may
+    stand in the header, or in a row under it.
     """
     text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\x1a", "")
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter)
         for _, header in rows:
-            if columns := _columns(header):
-                yield from _entries(rows, header, columns, delimiter)
+            if _columns(header):
+                body = [row for row in rows if not row[1][0].startswith("#") and row[1] != header]
+                if body and (headed := _with_units(header, body[0][1])):
+                    header, body = headed, body[1:]
+                if not body:
+                    raise InputError("it has a header and no landmarks. Add a row for each.")
+                yield from _entries(body, header, delimiter)
                 return
     raise InputError("no row names the columns x and y. Put the header id,x,y above the values.")
 
@@ -45,6 +54,22 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         cells = [cell.strip().strip("'") for cell in row]
         if any(cells):
             yield reader.line_num, cells
+
+
+def _with_units(header: list[str], row: list[str]) -> list[str] | None:
+    """If a row holds units where x and y should be, return the header with them in it."""
+    columns, headed = _columns(header), list(header)
+    units = [cell.strip("[]() ") for cell in row] + [""] * len(header)
+    if not all(units[columns[axis][0]].lower() in _LENGTH_UNITS for axis in "xy"):
+        return None
+    for name, (index, scale) in columns.items():
+        if name not in ("id", "class") and units[index].strip("-"):
+            headed[index] = f"{name} ({units[index]})"
+            if scale != 1.0 and _columns(headed)[name][1] != scale:
+                raise InputError(
+                    f"the column {header[index]!r} is also said to be in {row[index]}."
+                )
+    return headed
 
 
 def _columns(header: list[str]) -> dict[str, _Column]:
@@ -71,39 +96,26 @@ def _columns(header: list[str]) -> dict[str, _Column]:
 
 
 def _entries(
-    rows: Iterator[tuple[int, list[str]]],
-    header: list[str],
-    columns: dict[str, _Column],
-    delimiter: str,
+    rows: list[tuple[int, list[str]]], header: list[str], delimiter: str
 ) -> Iterator[tuple[str, dict[str, str]]]:
+    columns = _columns(header)
     for line, cells in rows:
-        if cells[0].startswith("#") or cells == header:
-            continue
         if any(cells[len(header) :]):
             raise InputError(
-                f"line {line} has more values than the header has names. Use decimal points, or "
-                "separate the columns with semicolons."
+                f"line {line} has more values than the header has names. Use decimal points and no "
+                "commas in numbers, or separate the columns with semicolons."
             )
         cells += [""] * len(header)
-        yield (
-            f"line {line}",
-            {
-                name: _converted(cells[index], scale, decimal_comma=delimiter != ",")
-                for name, (index, scale) in columns.items()
-            },
-        )
+    numeric = [index for index, scale in columns.values() if scale is not None]
+    notation = Notation.of((cells[index] for _, cells in rows for index in numeric), delimiter)
+    for line, cells in rows:
+        values = {name: _converted(cells[i], size, notation) for name, (i, size) in columns.items()}
+        yield f"line {line}", values
 
 
-def _converted(cell: str, scale: float | None, *, decimal_comma: bool) -> str:
-    """In a comma-separated file, a quoted 1,234 could be either, so it stays unreadable."""
-    if scale is None:
-        return cell
-    cell = cell.replace("\N{MINUS SIGN}", "-")
-    if decimal_comma or not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
-        plain = cell.replace(",", ".")
-    else:
-        plain = cell
+def _converted(cell: str, scale: float | None, notation: Notation) -> str:
+    """What cannot be read stays as it is, to be refused by name."""
     try:
-        return repr(float(plain) * scale)
+        return cell if scale is None else repr(notation.value(cell) * scale)
     except ValueError:
         return cell

@@ -23,7 +23,8 @@ def start_child(
 ) -> subprocess.Popen[bytes]:
     """Start a command. Ctrl-C in the terminal does not reach it: the parent must end it."""
     words = [sys.executable, "-m", __name__, os.getpid(), niceness, *command]
-    return subprocess.Popen([str(word) for word in words], stdin=subprocess.DEVNULL, **options)
+    options.setdefault("stdin", subprocess.DEVNULL)
+    return subprocess.Popen([str(word) for word in words], **options)
 
 
 @contextmanager

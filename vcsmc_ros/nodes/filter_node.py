@@ -17,6 +17,7 @@ from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.nodes.arguments import NodeArguments
 from vcsmc_ros.nodes.declaring import current_values, declare
 from vcsmc_ros.nodes.inputs import check_topics
+from vcsmc_ros.nodes.investigator import Investigator
 from vcsmc_ros.nodes.live_filter import LiveFilter
 from vcsmc_ros.nodes.process import RCLError
 from vcsmc_ros.nodes.services import offer
@@ -40,6 +41,7 @@ class FilterNode(LifecycleNode):
         super().__init__("vcsmc_filter")
         self._stop = stop
         self._pipeline: Pipeline | None = None
+        self._investigator: Investigator | None = None
         self._live: LiveFilter | None = None
         self._failure: Exception | None = None
         values, warnings = arguments.values(self.get_name(), self.get_namespace())
@@ -75,7 +77,7 @@ class FilterNode(LifecycleNode):
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Forget the pose and the map."""
-        self._pipeline = None
+        self._pipeline = self._investigator = None
         return self.on_deactivate(state)
 
     on_shutdown = on_cleanup
@@ -111,7 +113,8 @@ class FilterNode(LifecycleNode):
     def _activate(self) -> None:
         values = current_values(self)
         streams, settings = build(StreamSettings, values), build(NodeSettings, values)
-        self._live = LiveFilter(self, self._configured(), streams, settings)
+        self._investigator = self._investigator or Investigator(self._configured())
+        self._live = LiveFilter(self, self._configured(), self._investigator, streams, settings)
         self.get_logger().info(f"Ready for {streams.odom_topic} and {streams.sightings_topic}.")
 
     def _configured(self) -> Pipeline:

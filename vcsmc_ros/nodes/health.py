@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, Finding, verdict_of
 from vcsmc_ros.nodes.inputs import Inputs
 from vcsmc_ros.nodes.outputs import plain_publisher
 from vcsmc_ros.nodes.source import Source
@@ -29,9 +30,11 @@ class Health:
         self._started = self._reported = time.monotonic()
         self._received: dict[str, int] = {}
         self._grew = {
-            reason: (count, -math.inf) for reason, count, _ in pipeline.counters.findings()
+            reason: (count, -math.inf) for reason, count, _ in pipeline.counters.warnings()
         }
         """For each reason, its count and when that last grew."""
+        self._found: dict[str, float] = {}
+        """When each finding was first made."""
         self._warned: dict[str, float] = {}
         self._latencies: list[float] = []
 
@@ -39,16 +42,19 @@ class Health:
         """Note the time from a sighting's arrival to its pose's publication."""
         self._latencies.append(seconds)
 
-    def report(self) -> None:
+    def report(self, findings: list[Finding]) -> None:
         """Log what is newly wrong, and publish the diagnostic."""
         now = time.monotonic()
-        faults = dict([*self._topic_faults(now), *self._filter_faults(), *self._new_findings(now)])
+        if self._pipeline.odometry_stamp is None:
+            findings = []
+        faults = dict(self._current(findings, now))
+        faults |= dict([*self._topic_faults(now), *self._clock_faults(), *self._new_drops(now)])
         for reason, explanation in faults.items():
             if now - self._warned.get(reason, -math.inf) >= _REPEAT_SECONDS:
                 self._warned[reason] = now
                 self._node.get_logger().warning(explanation)
         if self._publisher.get_subscription_count():
-            message = DiagnosticArray(status=[self._status(faults, now)])
+            message = DiagnosticArray(status=[self._status(faults, findings, now)])
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
         self._received = {source.name: source.received for source in self._inputs.sources}
@@ -57,6 +63,14 @@ class Health:
     def close(self) -> None:
         """Withdraw the publisher."""
         self._node.destroy_publisher(self._publisher)
+
+    def _current(self, findings: list[Finding], now: float) -> Iterator[tuple[str, str]]:
+        """What has been coped with is news only for a while."""
+        keys = [f"{finding.code} {finding.subject}".strip() for finding in findings]
+        self._found = {key: self._found.get(key, now) for key in keys}
+        for key, finding in zip(keys, findings, strict=True):
+            if finding.is_serious or now - self._found[key] < _LINGER_SECONDS:
+                yield key, str(finding)
 
     def _topic_faults(self, now: float) -> Iterator[tuple[str, str]]:
         inputs = self._inputs
@@ -78,12 +92,10 @@ class Health:
         )
         return f"No message on {source.name} for {now - source.heard:.0f} s. {remedy}"
 
-    def _filter_faults(self) -> Iterator[tuple[str, str]]:
+    def _clock_faults(self) -> Iterator[tuple[str, str]]:
         stamp = self._pipeline.odometry_stamp
         if stamp is None:
             return
-        if self._pipeline.filter.lost:
-            yield "lost", "The robot is not localised. Drive past landmarks, or send initialpose."
         clock = self._node.get_clock().now().nanoseconds * 1e-9
         flowing = self._inputs.odometry.heard > self._reported
         if flowing and (clock == 0 or abs(clock - stamp) > _CLOCK_GAP):
@@ -95,17 +107,20 @@ class Health:
                 "here; set it alike on every node, and publish /clock if it is true.",
             )
 
-    def _new_findings(self, now: float) -> Iterator[tuple[str, str]]:
-        for reason, count, explanation in self._pipeline.counters.findings():
+    def _new_drops(self, now: float) -> Iterator[tuple[str, str]]:
+        for reason, count, explanation in self._pipeline.counters.warnings():
             if count > self._grew.get(reason, (0, 0.0))[0]:
                 self._grew[reason] = (count, now)
             if now - self._grew[reason][1] < _LINGER_SECONDS:
                 yield reason, f"{explanation} ({reason}: {count} so far)"
 
-    def _status(self, faults: dict[str, str], now: float) -> DiagnosticStatus:
+    def _status(
+        self, faults: dict[str, str], findings: list[Finding], now: float
+    ) -> DiagnosticStatus:
         odometry = self._inputs.odometry
         level = DiagnosticStatus.WARN if faults else DiagnosticStatus.OK
-        if odometry.fault or now - odometry.heard > self._timeout:
+        is_set_up_wrongly = any(finding.code in SET_UP_FAULTS for finding in findings)
+        if odometry.fault or now - odometry.heard > self._timeout or is_set_up_wrongly:
             level = DiagnosticStatus.ERROR
         running = "Waiting for odometry." if self._pipeline.odometry_stamp is None else "Filtering."
         return DiagnosticStatus(
@@ -113,14 +128,19 @@ class Health:
             name=self._node.get_fully_qualified_name().lstrip("/"),
             message=" ".join(faults.values()) or running,
             hardware_id="none",
-            values=[KeyValue(key=key, value=value) for key, value in self._values(now)],
+            values=[KeyValue(key=key, value=value) for key, value in self._values(findings, now)],
         )
 
-    def _values(self, now: float) -> Iterator[tuple[str, str]]:
+    def _values(self, findings: list[Finding], now: float) -> Iterator[tuple[str, str]]:
         pipeline, counters = self._pipeline, self._pipeline.counters
+        yield "verdict", verdict_of(findings)
+        for code in dict.fromkeys(finding.code for finding in findings):
+            yield f"finding {code}", " ".join(f.message for f in findings if f.code == code)
         for source in self._inputs.sources:
             count = source.received - self._received.get(source.name, 0)
             yield f"rate_hz {source.name}", f"{count / max(now - self._reported, 1e-3):.1f}"
+        if not all(source.is_numbered for source in self._inputs.sources):
+            yield "lost_messages", "cannot be counted: this middleware gives no sequence numbers"
         if self._latencies:
             yield "latency_mean_ms", f"{1e3 * sum(self._latencies) / len(self._latencies):.3f}"
             yield "latency_max_ms", f"{1e3 * max(self._latencies):.3f}"

@@ -1,12 +1,14 @@
-"""The filter node's subscriptions: odometry, sightings of any type, and sensor mounts."""
+"""The filter node's subscriptions: odometry, sightings of any type, and TF."""
 
+import math
+import time
+from collections import deque
 from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.errors import InputError
@@ -14,12 +16,16 @@ from vcsmc_ros.nodes.process import resolved_name
 from vcsmc_ros.nodes.source import Handler, Source, subscribe, unpacking
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams import adapters
-from vcsmc_ros.streams.cdr import read_odometry
+from vcsmc_ros.streams.cdr import read_odometry, read_transforms
 from vcsmc_ros.streams.events import Converter, Event
+from vcsmc_ros.streams.odometry_sources import TransformOdometry, note_odometry_on_tf
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.topics import sighting_patterns
 
-_TF = "/tf"
+_TF, _DEFAULT_ODOMETRY = "/tf", StreamSettings().odom_topic
+_DISCOVERY_SECONDS = 2.0
+"""For so long, odometry on /tf is held back in case a topic of odometry turns up."""
+_MOST_HELD_BACK = 8192
 
 
 def check_topics(node: Node, settings: StreamSettings) -> None:
@@ -43,12 +49,19 @@ class Inputs:
         self._node, self._pipeline, self._settings = node, pipeline, settings
         self._on_events, self._on_stamp = on_events, on_stamp
         # Bag players and bridges sometimes publish /tf_static without latching it.
-        self._mounts = [
-            self._listen_for_mounts("/tf_static", latched=kind) for kind in (True, False)
+        static = self._handler("/tf_static", adapters.TF_TYPE, adapters.convert_transforms)
+        moving = _direct(read_transforms, self._on_tf, self._moving_handler(_TF, self._on_tf))
+        self._transforms = [
+            subscribe(node, TFMessage, "/tf_static", static, reliable=True, latched=True),
+            subscribe(node, TFMessage, "/tf_static", static, reliable=False),
+            subscribe(node, TFMessage, _TF, moving, reliable=False),
         ]
-        self._reads_tf = False
+        self._odometry_in = TransformOdometry(settings, node.get_namespace()).among
+        self._held_back: deque[Event] = deque(maxlen=_MOST_HELD_BACK)
+        self._trust_tf_from = math.inf
         self.odometry = Source(node, settings.odom_topic, self._odometry_handler, pipeline.counters)
-        self.odometry.follow(adapters.ODOMETRY_TYPE)
+        on_tf = settings.odom_topic.rpartition("/")[2] == _TF[1:]
+        self.odometry.follow(adapters.TF_TYPE if on_tf else adapters.ODOMETRY_TYPE)
         self.sightings: dict[str, Source] = {}
         namespace = node.get_namespace().rstrip("/")
         patterns = sighting_patterns(settings)
@@ -75,16 +88,12 @@ class Inputs:
                 wanted = any(fnmatchcase(topic, pattern) for pattern in self.wildcards)
                 if wanted and set(types) & set(adapters.SIGHTING_TYPES):
                     self._add(topic)
-        # A robot's /tf is busy, so it is read only if a mount is missing from /tf_static.
-        if self._pipeline.unknown_frames and not self._reads_tf:
-            self._reads_tf = True
-            self._mounts.append(self._listen_for_mounts(_TF, latched=False))
 
     def close(self) -> None:
         """Stop listening."""
         for source in self.sources:
             source.close()
-        for subscription in self._mounts:
+        for subscription in self._transforms:
             self._node.destroy_subscription(subscription)
 
     def _add(self, topic: str, expected_type: str = "") -> None:
@@ -94,29 +103,43 @@ class Inputs:
             self.sightings[name] = Source(self._node, topic, handler_for, self._pipeline.counters)
             self.sightings[name].follow(expected_type)
 
-    def _listen_for_mounts(self, topic: str, *, latched: bool) -> Subscription:
-        handler = self._handler(topic, adapters.TF_TYPE, adapters.convert_transforms)
-        return subscribe(self._node, TFMessage, topic, handler, reliable=latched, latched=latched)
-
     def _handler(self, topic: str, type_name: str, convert: Converter) -> Handler:
         return unpacking(topic, type_name, convert, self._on_events, self._pipeline.counters)
 
+    def _moving_handler(self, topic: str, use: Callable[[list[Event]], None]) -> Handler:
+        convert = partial(adapters.convert_transforms, static=False)
+        return unpacking(topic, adapters.TF_TYPE, convert, use, self._pipeline.counters)
+
+    def _on_tf(self, links: list[Event]) -> None:
+        """Take transforms, and odometry from them for as long as its default topic has none."""
+        self._on_events(links)
+        topic, now = self.odometry, time.monotonic()
+        if topic.received or topic.publishers or self._settings.odom_topic != _DEFAULT_ODOMETRY:
+            self._held_back.clear()
+        elif odometry := self._odometry_in(links):
+            self._held_back.extend(odometry)
+            self._trust_tf_from = min(self._trust_tf_from, now + _DISCOVERY_SECONDS)
+            if now >= self._trust_tf_from:
+                if not self._pipeline.counters.notices["odometry_on_tf"]:
+                    note_odometry_on_tf(self._pipeline.counters)
+                topic.heard = now
+                self._on_events([self._held_back.popleft() for _ in range(len(self._held_back))])
+
     def _odometry_handler(self, type_name: str) -> Handler:
+        topic = self.odometry.name
+        if type_name == adapters.TF_TYPE:
+
+            def use(links: list[Event]) -> None:
+                self._on_events(self._odometry_in(links))
+
+            return _direct(read_transforms, use, self._moving_handler(topic, use))
         if type_name != adapters.ODOMETRY_TYPE:
             raise InputError(
-                f"{self.odometry.name} has the type {type_name}. Set odom_topic to a topic of "
-                "nav_msgs/Odometry."
+                f"{topic} has the type {type_name}. Set odom_topic to a topic of "
+                "nav_msgs/Odometry, or to /tf."
             )
-        handle_whole = self._handler(self.odometry.name, type_name, adapters.convert_odometry)
-
-        def handle(data: bytes) -> None:
-            # Unpacking the whole message, with its two covariances, costs more than using it.
-            if odometry := read_odometry(data):
-                self._on_events([odometry])
-            else:
-                handle_whole(data)
-
-        return handle
+        whole = self._handler(topic, type_name, adapters.convert_odometry)
+        return _direct(read_odometry, lambda odometry: self._on_events([odometry]), whole)
 
     def _sightings_handler(self, topic: str, type_name: str) -> Handler:
         convert = adapters.sighting_converter(type_name, topic, self._settings)
@@ -127,3 +150,15 @@ class Inputs:
             return convert(message)
 
         return self._handler(topic, type_name, read)
+
+
+def _direct(read: Callable[[bytes], Any], use: Callable[[Any], None], whole: Handler) -> Handler:
+    """Unpacking a whole message costs more than using it, so that is the second choice."""
+
+    def handle(data: bytes) -> None:
+        if content := read(data):
+            use(content)
+        else:
+            whole(data)
+
+    return handle

@@ -11,6 +11,7 @@ from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes import cdr
 from vcsmc_ros.nodes.health import Health
 from vcsmc_ros.nodes.inputs import Inputs
+from vcsmc_ros.nodes.investigator import Investigator
 from vcsmc_ros.nodes.outputs import Outputs
 from vcsmc_ros.nodes.scheduler import Scheduler
 from vcsmc_ros.nodes.source import Handler, Source, unpacking
@@ -30,9 +31,14 @@ class LiveFilter:
     """Feeds messages to the pipeline, and publishes what comes of them."""
 
     def __init__(
-        self, node: Node, pipeline: Pipeline, streams: StreamSettings, settings: NodeSettings
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        investigator: Investigator,
+        streams: StreamSettings,
+        settings: NodeSettings,
     ) -> None:
-        self._logger, self._pipeline = node.get_logger(), pipeline
+        self._logger, self._pipeline, self._investigator = node.get_logger(), pipeline, investigator
         self._frame = streams.global_frame_id
         self._arrivals: dict[float, tuple[int, float]] = {}
         """By a scan's stamp in seconds: its exact stamp, which a float rounds, and when it came."""
@@ -41,12 +47,12 @@ class LiveFilter:
         self._initial_pose.follow(_POSE_TYPE)
         self._inputs = Inputs(node, pipeline, streams, self._feed, self._note_arrival)
         self._health = Health(node, pipeline, self._inputs, settings.input_timeout)
+        self._follow_topics()
         self._scheduler = Scheduler(node, 1 / max(settings.publish_rate, settings.display_rate))
         self._scheduler.every(1 / settings.publish_rate, self._outputs.keep_fresh)
         self._scheduler.every(1 / settings.display_rate, self._outputs.display)
-        self._scheduler.every(_FOLLOW_SECONDS, self._inputs.follow)
-        self._scheduler.every(_FOLLOW_SECONDS, self._initial_pose.follow)
-        self._scheduler.every(_REPORT_SECONDS, self._health.report)
+        self._scheduler.every(_FOLLOW_SECONDS, self._follow_topics)
+        self._scheduler.every(_REPORT_SECONDS, lambda: self._health.report(investigator.findings()))
 
     def close(self) -> None:
         """Withdraw every subscription, publisher and timer."""
@@ -58,6 +64,12 @@ class LiveFilter:
             self._outputs,
         ):
             part.close()
+        self._investigator.abandon()
+
+    def _follow_topics(self) -> None:
+        self._outputs.yield_to_detectors(self._inputs.sightings)
+        self._inputs.follow()
+        self._initial_pose.follow()
 
     def _note_arrival(self, stamp: Any) -> None:
         if len(self._arrivals) >= _MOST_ARRIVALS:
@@ -69,6 +81,7 @@ class LiveFilter:
         for estimate in estimates:
             if not estimate.late:
                 self._publish(estimate)
+        self._investigator.note(events)
         if estimates:
             self._scheduler.run_now()
 

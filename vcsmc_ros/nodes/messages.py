@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import Point, Pose, PoseArray, Quaternion, TransformStamped, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
@@ -23,14 +23,25 @@ def time_message(seconds: float) -> Time:
     return Time(sec=whole, nanosec=part)
 
 
-def odometry_message(stamp: float, frame: str, child_frame: str, pose: Any) -> Odometry:
-    """Return odometry with a pose of x, y and yaw, and no twist."""
+def odometry_message(
+    stamp: float, frame: str, child_frame: str, pose: Any, twist: Any = (0.0, 0.0, 0.0)
+) -> Odometry:
+    """Return odometry with a pose and a twist, each of x, y and yaw."""
     x, y, yaw = map(float, pose)
     message = Odometry(child_frame_id=child_frame)
     message.header.stamp, message.header.frame_id = time_message(stamp), frame
     position, orientation = message.pose.pose.position, message.pose.pose.orientation
     position.x, position.y = x, y
     orientation.z, orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    linear.x, linear.y, angular.z = map(float, twist)
+    return message
+
+
+def pose_array(stamp: float, frame: str, points: Iterable[Sequence[float]]) -> PoseArray:
+    """Return the positions in rows of id, x, y and z. This type has no room for the ids."""
+    message = PoseArray(poses=[Pose(position=Point(x=x, y=y, z=z)) for _, x, y, z in points])
+    message.header.stamp, message.header.frame_id = time_message(stamp), frame
     return message
 
 

@@ -1,6 +1,7 @@
 """What the filter node publishes."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
@@ -18,6 +19,7 @@ from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.nodes import NodeSettings
 from vcsmc_ros.streams.pipeline import Estimate, Pipeline
 
+_LANDMARKS, _MARKERS_TYPE = "landmarks", "visualization_msgs/msg/MarkerArray"
 _BLIND_SECONDS = 0.5
 """Once odometry has gone on for this long without a sighting, the pose follows it."""
 
@@ -35,11 +37,32 @@ class Outputs:
         self._node, self._pipeline, self._settings, self._frame = node, pipeline, settings, frame
         self._pose = plain_publisher(node, PoseWithCovarianceStamped, "pose", 100)
         self._particles = plain_publisher(node, PoseArray, "particles", 1)
-        self._landmarks = plain_publisher(node, MarkerArray, "landmarks", 5)
+        self._own_landmarks = plain_publisher(node, MarkerArray, f"~/{_LANDMARKS}", 5)
+        self._landmarks: Publisher | None = None
         self._path = plain_publisher(node, Path, "path", 1)
         self._tf = plain_publisher(node, TFMessage, "/tf", 100) if settings.tf_broadcast else None
-        self._markers = MapMarkers(frame)
+        self._markers, self._has_yielded = MapMarkers(frame), False
         self._begin_track()
+
+    def yield_to_detectors(self, inputs: Collection[str]) -> None:
+        """Offer the markers on `landmarks` too, unless that is an input or has another type.
+
+        Two types under one name would keep the node from subscribing, and rosbag2 from recording.
+        """
+        node = self._node
+        types = {other.topic_type for other in node.get_publishers_info_by_topic(_LANDMARKS)}
+        taken = node.resolve_topic_name(_LANDMARKS) in inputs or bool(types - {_MARKERS_TYPE})
+        if taken and self._landmarks:
+            node.destroy_publisher(self._landmarks)
+            self._landmarks = None
+        elif not taken and not self._landmarks:
+            self._landmarks = plain_publisher(node, MarkerArray, _LANDMARKS, 5)
+        if taken and not self._has_yielded:
+            self._has_yielded = True
+            node.get_logger().info(
+                f"A detector has the topic {_LANDMARKS}, so the map's markers are only on "
+                f"{self._own_landmarks.topic_name}."
+            )
 
     def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
         """Publish the pose at a sighting's stamp, which is in nanoseconds."""
@@ -65,27 +88,32 @@ class Outputs:
     def display(self) -> None:
         """Publish particles, landmarks and path."""
         self._follow_track()
-        displays = (self._particles, self._landmarks, self._path)
-        watched = [publisher for publisher in displays if publisher.get_subscription_count()]
+        watched = [publisher for publisher in self._displays if publisher.get_subscription_count()]
         if not watched or not (now := self._pipeline.current()):
             return
         stamp, belief = cdr.nanoseconds(now.stamp), self._pipeline.filter
         if self._particles in watched:
             particles = compose(belief.particles(), between(belief.pose, now.pose))
             self._particles.publish(cdr.pose_array(stamp, self._frame, particles))
-        if self._landmarks in watched:
+        if wanting := [each for each in watched if each.msg_type is MarkerArray]:
             markers = self._markers.message(
                 stamp, now.pose, belief.landmarks(), belief.unsettled_landmarks()
             )
-            self._landmarks.publish(markers)
+            for publisher in wanting:
+                publisher.publish(markers)
         if self._path in watched:
             self._path.publish(cdr.path(stamp, self._frame, self._trail.rows()))
 
     def close(self) -> None:
         """Withdraw the publishers."""
-        for publisher in (self._pose, self._particles, self._landmarks, self._path, self._tf):
+        for publisher in (self._pose, *self._displays, self._tf):
             if publisher:
                 self._node.destroy_publisher(publisher)
+
+    @property
+    def _displays(self) -> list[Publisher]:
+        displays = (self._particles, self._own_landmarks, self._landmarks, self._path)
+        return [publisher for publisher in displays if publisher]
 
     def _begin_track(self) -> None:
         self._track = self._pipeline.track
@@ -117,14 +145,15 @@ class Outputs:
 
     def _broadcast(self, odometry_stamp: float) -> None:
         """Date by the odometry's clock, which the node's own carries on while odometry pauses."""
-        child, now = self._pipeline.odom_frame, self._node.get_clock().now().nanoseconds
-        if not self._tf or child in ("", self._frame) or not self._is_located():
+        now = self._node.get_clock().now().nanoseconds
+        if not self._tf or not self._is_located():
             return
         if odometry_stamp != self._odometry_seen[0] or not 0 < self._odometry_seen[1] <= now:
             self._odometry_seen = (odometry_stamp, now)
         ahead = (now - self._odometry_seen[1]) * 1e-9 + self._settings.transform_tolerance
         stamp = cdr.nanoseconds(odometry_stamp + ahead)
         # tf2 warns of every stamp that it is sent twice.
-        if stamp != self._broadcast_stamp and (pose := self._pipeline.map_to_odom()) is not None:
+        link = self._pipeline.map_to_odom() if stamp != self._broadcast_stamp else None
+        if link and link[0] not in ("", self._frame):
             self._broadcast_stamp = stamp
-            self._tf.publish(cdr.transform(stamp, self._frame, child, pose))
+            self._tf.publish(cdr.transform(stamp, self._frame, *link))

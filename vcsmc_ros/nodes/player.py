@@ -10,6 +10,7 @@ from typing import Any
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 
@@ -18,20 +19,30 @@ from vcsmc_ros.msg import SightingArray
 from vcsmc_ros.nodes import messages
 from vcsmc_ros.nodes.message_types import message_class
 from vcsmc_ros.nodes.process import resolved_name, ros_context
-from vcsmc_ros.nodes.source import QUEUE_DEPTH
+from vcsmc_ros.nodes.recorded_qos import recorded_qos
 from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
-from vcsmc_ros.nodes.translation import StaticTransforms, Translator
+from vcsmc_ros.nodes.translation import Translator
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, SIGHTING_ARRAY_TYPE, SIGHTING_TYPES, TF_TYPE
+from vcsmc_ros.streams.adapters import (
+    ODOMETRY_TYPE,
+    SIGHTING_ARRAY_TYPE,
+    SIGHTING_TYPES,
+    TF_TYPE,
+    convert_transforms,
+)
 from vcsmc_ros.streams.bags.bag import Bag, Topic
+from vcsmc_ros.streams.bags.reading import tf_topics
 from vcsmc_ros.streams.bags.selection import Selection, choose_topics, describe_topics
 from vcsmc_ros.streams.bags.storage import Record
-from vcsmc_ros.streams.cdr import read_odometry
+from vcsmc_ros.streams.cdr import read_odometry, read_transforms
+from vcsmc_ros.streams.events import Odometry
+from vcsmc_ros.streams.odometry_sources import TransformOdometry
 
 _DISCOVERY_SECONDS = 3.5
 """Fast DDS announces a process every three seconds."""
 _SETTLE_SECONDS = 0.5
 _DEFAULTS = StreamSettings()
+_TF_NAMES = ("tf_static", "tf")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +81,12 @@ class _Player:
         self._publishers: dict[str, Publisher] = {}
         self._awaited: list[Publisher] = []
         self._routes: dict[str, Callable[[Record], None]] = {}
-        self._static = StaticTransforms(node, bag)
-        self._translator = Translator(bag, settings, self._static, self._selection.odometry)
+        self._translator: Translator | None = None
+        self._static, self._moving = (tf_topics(bag, self._selection, n) for n in _TF_NAMES)
+        self._odometry_among = TransformOdometry(settings, playback.namespace).among
         inputs = (self._selection.odometry, *self._selection.sightings)
         for topic in sorted(bag.topics.values(), key=lambda topic: topic.name not in inputs):
-            if topic.count and topic.name not in self._static.topics:
+            if topic.count:
                 self._route(topic)
         if not any(topic.count for topic in bag.topics.values()):
             raise InputError(f"No messages in {bag.path}. Play another bag.")
@@ -83,6 +95,12 @@ class _Player:
                 f"Nothing in {bag.path} can be played. It has {describe_topics(bag)}. Source the "
                 "packages of those types, or play another bag."
             )
+        if playback.for_filter:
+            # A recorder often gets the mounts after the first sightings.
+            for record in bag.records(self._routes.keys() & self._static):
+                with suppress(InputError):
+                    self._routes[record.topic](record)
+            self._routes = {k: v for k, v in self._routes.items() if k not in self._static}
         own_clock = "/clock" not in self._routes
         self._clock = node.create_publisher(Clock, "/clock", 1) if own_clock else None
 
@@ -124,6 +142,8 @@ class _Player:
         """A topic that the settings name keeps its name. One that was found takes the default."""
         if self._playback.for_filter:
             settings, selection = self._settings, self._selection
+            if topic.name in (*self._static, *self._moving):
+                return "/" + topic.name.rpartition("/")[2]
             if topic.name == selection.odometry and "*" not in settings.odom_topic:
                 return settings.odom_topic
             found = settings.sightings_topic == _DEFAULTS.sightings_topic
@@ -139,16 +159,40 @@ class _Player:
             translated = topic.type != SIGHTING_ARRAY_TYPE
         else:
             translated = not message_type and topic.type in SIGHTING_TYPES and topic.type != TF_TYPE
-        publisher = self._publisher(SightingArray if translated else message_type, target)
+        is_input = sightings or topic.name in (self._selection.odometry, *self._static)
+        # Whatever was recorded, the filter is to lose nothing.
+        offers = "" if is_input and self._playback.for_filter else self._bag.offers(topic.name)
+        qos = recorded_qos(offers, latched=topic.name.endswith("/tf_static"))
+        publisher = self._publisher(SightingArray if translated else message_type, target, qos)
         if publisher is None:
             print(f"Not playing {topic.name}: {topic.type} cannot go out here.", file=sys.stderr)
             return
         if translated:
+            self._translator = self._translator or self._new_translator()
             self._routes[topic.name] = self._translator.route(topic, publisher)
         else:
             self._routes[topic.name] = lambda record: publisher.publish(self._bag.cdr(record))
         if self._playback.for_filter and (sightings or topic.name == self._selection.odometry):
             self._awaited.append(publisher)
+
+    def _new_translator(self) -> Translator:
+        records = self._bag.records([self._selection.odometry] if self._selection.odometry else [])
+        first = next(filter(None, map(self._odometry_in, records)), None)
+        base = self._settings.base_frame_id or (first and first.child_frame) or "base_link"
+        translator = Translator(self._node, self._bag, self._settings, base)
+        for record in self._bag.records(self._static):
+            with suppress(InputError):
+                translator.observe(convert_transforms(self._bag.decode(record)))
+        return translator
+
+    def _odometry_in(self, record: Record) -> Odometry | None:
+        with suppress(InputError):
+            data = self._bag.cdr(record)
+            if self._bag.topics[record.topic].type != TF_TYPE:
+                return read_odometry(data)
+            found = self._odometry_among(read_transforms(data) or [])
+            return next((event for event in found if isinstance(event, Odometry)), None)
+        return None
 
     def _installed_type(self, topic: Topic) -> Any | None:
         """A type of the same name from another release is no use if its fields differ."""
@@ -159,13 +203,13 @@ class _Player:
                 return message_type
         return None
 
-    def _publisher(self, message_type: Any | None, target: str) -> Publisher | None:
+    def _publisher(self, message_type: Any, target: str, qos: QoSProfile) -> Publisher | None:
         try:
             name = resolved_name(self._node, target, "The bag")
         except InputError:
             return None
         if message_type and name not in self._publishers:
-            self._publishers[name] = self._node.create_publisher(message_type, target, QUEUE_DEPTH)
+            self._publishers[name] = self._node.create_publisher(message_type, target, qos)
         publisher = self._publishers.get(name)
         return publisher if publisher and publisher.msg_type is message_type else None
 
@@ -178,7 +222,8 @@ class _Player:
                 return
             with suppress(InputError):
                 self._tick(record)
-                self._translator.observe(record)
+                if self._translator and record.topic in self._moving:
+                    self._translator.observe(read_transforms(self._bag.cdr(record)) or [])
                 self._routes[record.topic](record)
 
     def _tick(self, record: Record) -> None:
@@ -187,9 +232,7 @@ class _Player:
             return
         if not self._selection.odometry:
             self._clock.publish(Clock(clock=messages.time_message(record.time * 1e-9)))
-        elif record.topic == self._selection.odometry and (
-            odometry := read_odometry(self._bag.cdr(record))
-        ):
+        elif record.topic == self._selection.odometry and (odometry := self._odometry_in(record)):
             self._clock.publish(Clock(clock=messages.time_message(odometry.stamp)))
 
     def _sleep_until(self, moment: float) -> None:

@@ -2,6 +2,7 @@
 
 import time
 
+from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -9,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.msg import SightingArray
-from vcsmc_ros.nodes import cdr, messages
+from vcsmc_ros.nodes import messages
 from vcsmc_ros.nodes.arguments import NodeArguments
 from vcsmc_ros.nodes.declaring import declare
 from vcsmc_ros.nodes.scheduler import steady_timer
@@ -18,6 +19,9 @@ from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
 from vcsmc_ros.parameters.catalogue import build, check_names
 from vcsmc_ros.parameters.nodes import SimulatorSettings
 from vcsmc_ros.simulation import START_TIME, Tick, named_scenario, stream
+from vcsmc_ros.simulation.drivers import Publisher
+from vcsmc_ros.streams import events
+from vcsmc_ros.streams.log_events import BASE_FRAME
 
 _SETTLE_SECONDS = 0.3
 """Lets a new subscriber take the sensor's mount before the first scan."""
@@ -38,20 +42,18 @@ class SimulatorNode(Node):
         self._ticks = stream(scenario, seed=settings.seed)
         self._next = next(self._ticks)
         self._started: float | None = None
-        self._stamp_offset = 0.0
-        self._odom, self._base, self._sensor = (
-            settings.frame_prefix + frame for frame in ("odom", "base_link", "sensor")
-        )
-        self._odometry = self.create_publisher(Odometry, "odom", QUEUE_DEPTH)
-        self._sightings = self.create_publisher(SightingArray, "sightings", QUEUE_DEPTH)
-        self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
+        self._stamp_offset, self._scenario = 0.0, scenario
+        self._drivers = Publisher(scenario, settings.frame_prefix)
         self._tf = self.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
+        self._odometry = self._tf
+        if scenario.drivers.odometry != "tf":
+            self._odometry = self.create_publisher(Odometry, "odom", QUEUE_DEPTH)
+        kind = PoseArray if scenario.drivers.optical_axes else SightingArray
+        self._sightings = self.create_publisher(kind, "sightings", QUEUE_DEPTH)
+        self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
         self._time = self.create_publisher(Clock, "/clock", 1) if settings.publish_clock else None
-        mount = messages.planar_transform(
-            self._base, self._sensor, (*scenario.sensor.pose, scenario.sensor.height)
-        )
         static = self.create_publisher(TFMessage, "/tf_static", messages.LATCHED)
-        static.publish(messages.tf_message(0.0, [mount]))
+        static.publish(messages.tf_message(0.0, self._drivers.static_transforms()))
         period = max(1 / (scenario.odometry_rate * settings.speed), _SHORTEST_PERIOD)
         steady_timer(self, period, self._advance)
 
@@ -74,23 +76,32 @@ class SimulatorNode(Node):
             self._started = now + _SETTLE_SECONDS
             if not self._time:
                 self._stamp_offset = time.time() + _SETTLE_SECONDS - START_TIME
+            prefix = self._settings.frame_prefix
+            self._drivers = Publisher(self._scenario, prefix, self._stamp_offset)
             self.get_logger().info(f"Driving the scenario {self._settings.scenario}.")
 
     def _publish(self, tick: Tick) -> None:
         stamp = tick.time + self._stamp_offset
-        odometry_stamp, odometry = tick.odometry[0] + self._stamp_offset, tick.odometry[1:]
         if self._time:
             self._time.publish(Clock(clock=messages.time_message(stamp)))
-        self._odometry.publish(
-            messages.odometry_message(odometry_stamp, self._odom, self._base, odometry)
-        )
-        if tick.sightings is not None:
-            self._sightings.publish(messages.sighting_array(stamp, self._sensor, tick.sightings))
-        if self._tf.get_subscription_count():
-            exact = cdr.nanoseconds(odometry_stamp)
-            self._tf.publish(cdr.transform(exact, self._odom, self._base, odometry))
+        for event in self._drivers.events(tick):
+            self._send(event)
         if self._truth.get_subscription_count():
-            self._truth.publish(messages.odometry_message(stamp, "map", self._base, tick.pose))
+            base = self._settings.frame_prefix + BASE_FRAME
+            self._truth.publish(messages.odometry_message(stamp, "map", base, tick.pose))
+
+    def _send(self, event: events.Event) -> None:
+        if isinstance(event, events.Odometry):
+            self._odometry.publish(
+                messages.odometry_message(event.stamp, *event[4:6], event[1:4], event.twist)
+            )
+        elif isinstance(event, events.Transform):
+            if self._tf.get_subscription_count():
+                self._tf.publish(messages.tf_message(event.stamp or 0.0, [event]))
+        else:
+            is_polar = isinstance(event, events.Scan)
+            message = messages.sighting_array if is_polar else messages.pose_array
+            self._sightings.publish(message(event.stamp, event.frame, event.rows))
 
     def _finish(self) -> None:
         for publisher in (self._odometry, self._sightings, self._truth):

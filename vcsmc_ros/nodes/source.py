@@ -92,6 +92,8 @@ class Source:
         self.heard = time.monotonic()
         """When the last message came, or else when listening began."""
         self.publishers = 0
+        self.is_numbered = True
+        """Whether the middleware gives sequence numbers. Cyclone DDS does not."""
         self.fault = ""
         """Why what is published cannot be used."""
         self._subscription: Subscription | None = None
@@ -136,7 +138,7 @@ class Source:
         self.close()
 
         def receive(data: bytes, info: dict[str, Any]) -> None:
-            self._count(info.get("publication_sequence_number") or 0)
+            self._count(info.get("publication_sequence_number"))
             handler(data)
 
         try:
@@ -149,10 +151,13 @@ class Source:
             ) from None
         self._form = (type_name, reliable)
 
-    def _count(self, sequence: int) -> None:
+    def _count(self, sequence: int | None) -> None:
         """Gaps in a lone publisher's numbering are messages that DDS has discarded."""
         self.received += 1
         self.heard = time.monotonic()
+        self.is_numbered = sequence is not None
+        if sequence is None:
+            return
         missed = sequence - self._sequence - 1 if self._sequence else 0
         self._sequence = sequence
         if missed > 0 and self.publishers == 1 == self._node.count_publishers(self.name):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from vcsmc_ros.diagnosis.findings import Finding, verdict_of
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.catalogue import values_of
 from vcsmc_ros.parameters.settings import Settings
@@ -17,7 +18,12 @@ _MOST_LISTED = 200
 
 
 def run_page(
-    bag: str, topics: Sequence[str], settings: Settings, track: Track, counters: Counters
+    bag: str,
+    topics: Sequence[str],
+    settings: Settings,
+    track: Track,
+    counters: Counters,
+    findings: list[Finding],
 ) -> bytes:
     """Return the page for a run whose last track is given."""
     defaults = values_of(Settings().filter, Settings().streams)
@@ -30,6 +36,8 @@ def run_page(
         bag=bag,
         topics=topics,
         counters=counters,
+        verdict=verdict_of(findings),
+        findings=findings,
         track=track,
         duration=track.stamps[-1] - track.stamps[0],
         changed={name: value for name, value in values.items() if value != defaults[name]},

@@ -41,11 +41,12 @@ class Publisher:
         odometry, drivers = self._odometry(tick), self._drivers
         rotation = (0.0, 0.0, sin(odometry.yaw / 2), cos(odometry.yaw / 2))
         link = Transform(self._odom, self._base, (*odometry[1:3], 0.0), rotation, odometry.stamp)
-        events: list[Event] = {
+        forms: dict[str, list[Event]] = {
             "pose": [odometry, link],
             "twist": [odometry._replace(x=0.0, y=0.0, yaw=0.0)],
             "tf": [link],
-        }[drivers.odometry]
+        }
+        events = forms[drivers.odometry]
         if self._sensor.pan:
             events.append(self._mount(self._sensor.pan_at(tick.time), tick.time + self._offset))
         if tick.sightings is not None:

@@ -30,7 +30,7 @@ def _either_sign(rng: np.random.Generator, low: float, high: float) -> float:
 
 def _drivers(**mistakes: Any) -> Spoiler:
     """Without orientations, a bag has plain ranges and bearings, as drivers of such mistakes do."""
-    plain = {"directions": None} if "bearing_factor" in mistakes else {}
+    plain: dict[str, Any] = {"directions": None} if "bearing_factor" in mistakes else {}
     return lambda room, rng: replace(room, drivers=Drivers(**mistakes), **plain)
 
 

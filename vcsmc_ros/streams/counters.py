@@ -29,7 +29,7 @@ class Counters:
         self.notices[reason] += 1
         self.explanations[reason] = explanation
 
-    def findings(self) -> list[tuple[str, int, str]]:
+    def warnings(self) -> list[tuple[str, int, str]]:
         """List the reason, count and explanation of every drop and notice, commonest first."""
         counts = (self.dropped + self.notices).most_common()
         return [(reason, count, self.explanations[reason]) for reason, count in counts]

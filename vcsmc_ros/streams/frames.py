@@ -35,8 +35,6 @@ class FrameTree:
         self._counters = counters
         self._buffer = TransformBuffer()
         self._placements: dict[_MountKey, _Placement] = {}
-        self.unknown_frames: set[str] = set()
-        """Frames of sightings that TF does not yet place on the robot."""
 
     def add(self, transform: Transform) -> None:
         """Take a transform from /tf_static or /tf."""
@@ -130,8 +128,6 @@ class FrameTree:
             return _Placement(Mount(matrix_of(stated), "", floor, axes))
         optical = "optical" in frame or (camera and not at_base)
         mount = Mount(planar_matrix(self._sensor_pose, optical=optical), "", floor, axes)
-        if frame and frame != base and not self._is_world(frame):
-            self.unknown_frames.add(frame)
         if at_base or any(self._sensor_pose):
             return _Placement(mount)
         return _Placement(
@@ -152,7 +148,6 @@ class FrameTree:
     def _forget_mounts(self) -> None:
         self._placements.clear()
         self._buffer.consulted.clear()
-        self.unknown_frames.clear()
 
 
 def planar_pose(matrix: Floats) -> Floats:

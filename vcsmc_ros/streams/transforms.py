@@ -47,7 +47,8 @@ class _Link:
         if not self.moves or after in (0, len(self.stamps)):
             return self._samples[0 if after == 0 else -1]
         start, end = self.stamps[after - 1 : after + 1]
-        return _blend(*self._samples[after - 1 : after + 1], (stamp - start) / (end - start))
+        share = (stamp - start) / (end - start)
+        return _blend(self._samples[after - 1], self._samples[after], share)
 
 
 class TransformBuffer:

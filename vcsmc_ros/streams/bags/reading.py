@@ -37,7 +37,7 @@ def read_events(
         name: [sighting_converter(bag.topics[name].type, name, settings)]
         for name in selection.sightings
     }
-    transforms = _tf_topics(bag, selection, "tf_static")
+    transforms = tf_topics(bag, selection, "tf_static")
     mounts = _first_transforms(bag, transforms, convert_transforms)
     for name in transforms:
         converters.setdefault(name, []).insert(0, convert_transforms)
@@ -49,7 +49,7 @@ def read_events(
         note_odometry_on_tf(counters)
     moving = [selection.odometry] if on_tf else []
     if on_tf or _lacks_mount(bag, converters, mounts, settings):
-        moving = _tf_topics(bag, selection, "tf") + moving
+        moving = tf_topics(bag, selection, "tf") + moving
         mounts = _first_transforms(bag, moving, _convert_moving) + mounts
     yield from mounts
     direct = selection.odometry if bag.is_cdr(selection.odometry) and not on_tf else None
@@ -91,7 +91,7 @@ def note_damage(bag: Bag, counters: Counters) -> None:
 
 def nothing_usable(bag: Bag, selection: Selection, counters: Counters) -> InputError:
     """Say why a bag with the right topics gave no step."""
-    causes = [f"{reason}: {count}. {text}" for reason, count, text in counters.findings()[:2]]
+    causes = [f"{reason}: {count}. {text}" for reason, count, text in counters.warnings()[:2]]
     return InputError(
         f"No sighting on {', '.join(selection.sightings[:3])} in {bag.path} could be used. "
         + (" ".join(causes) or "Every message is empty. Record with landmarks in view.")
@@ -115,8 +115,8 @@ def _events(
     return []
 
 
-def _tf_topics(bag: Bag, selection: Selection, name: str) -> list[str]:
-    """A robot in a namespace may have TF topics of its own, and other robots theirs."""
+def tf_topics(bag: Bag, selection: Selection, name: str) -> list[str]:
+    """List the robot's topics that are named `tf`, or `tf_static`. Others may have their own."""
     topics = [topic.name for topic in bag.topics.values() if topic.type == TF_TYPE]
     named = [topic for topic in topics if topic.endswith(f"/{name}")]
     return [topic for topic in named if selection.odometry.startswith(topic.removesuffix(name))]

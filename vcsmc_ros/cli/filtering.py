@@ -1,0 +1,81 @@
+"""What `run`, `check` and `fit` have in common: filtering a bag, and judging the result."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from vcsmc_ros.cli.progress import Progress
+from vcsmc_ros.diagnosis.findings import Finding, verdict_of
+from vcsmc_ros.diagnosis.recording import filter_and_judge, refuse_set_up_faults
+from vcsmc_ros.parameters.settings import Settings
+from vcsmc_ros.slam.warm_up import compile_filter
+from vcsmc_ros.streams.bags.bag import open_bag
+from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
+from vcsmc_ros.streams.bags.selection import choose_topics
+from vcsmc_ros.streams.counters import Counters
+from vcsmc_ros.streams.events import Event, Odometry
+from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.tracks import Track
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilteredBag:
+    """A bag that gave at least one track."""
+
+    path: Path
+    topics: tuple[str, ...]
+    """Odometry first."""
+    tracks: list[Track]
+    counters: Counters
+    findings: list[Finding]
+
+
+def filter_bag(
+    path: str,
+    settings: Settings,
+    namespace: str | None,
+    progress: Progress,
+    *,
+    keep_history: bool = False,
+    thorough: bool = False,
+) -> FilteredBag:
+    """Filter a bag. If `thorough`, test the causes of a bad fit even where the fit is good."""
+    with open_bag(path) as bag:
+        selection = choose_topics(bag, settings.streams, namespace)
+        pipeline = Pipeline.from_settings(settings, keep_history=keep_history)
+        counters, read = pipeline.counters, partial(read_events, bag, selection, settings.streams)
+        progress("compiling, if not cached", 0.0)
+        compile_filter()
+
+        def read_again() -> Iterator[Event]:
+            progress("testing causes", 1.0)
+            return read(Counters())
+
+        events = _with_progress(read(counters), bag.topics[selection.odometry].count, progress)
+        tracks, findings = filter_and_judge(pipeline, events, read_again, thorough=thorough)
+        note_damage(bag, counters)
+        if not tracks:
+            refuse_set_up_faults(findings, f"No sighting in {bag.path} could be used.")
+            raise nothing_usable(bag, selection, counters)
+    topics = (selection.odometry, *selection.sightings)
+    return FilteredBag(
+        path=bag.path, topics=topics, tracks=tracks, counters=counters, findings=findings
+    )
+
+
+def print_verdict(findings: list[Finding]) -> None:
+    """Print the verdict, with a line for each finding."""
+    sys.stderr.flush()
+    print(f"Verdict: {verdict_of(findings)}", *(f"  {finding}" for finding in findings), sep="\n")
+
+
+def _with_progress(events: Iterator[Event], total: int, progress: Progress) -> Iterator[Event]:
+    count = 0
+    for event in events:
+        yield event
+        if isinstance(event, Odometry):
+            count += 1
+            if count % 256 == 0:
+                progress("filtering", count / total)
