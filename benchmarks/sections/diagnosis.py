@@ -39,7 +39,7 @@ PROCESS_START = 4.0
 
 
 def mistakes(context: Context) -> Report:
-    """Each mistake of a set-up in random rooms, from `vcsmc check` and as the node would find it."""
+    """Each mistake of a set-up in random rooms, from `vcsmc check` and as the node finds it."""
     seeds, rows, targets = range(context.scaled(ROOM_COUNT)), [], []
     for kind, fault in FAULTS.items():
         if fault.code in SET_UP_FAULTS:

@@ -10,6 +10,12 @@ from pathlib import Path
 import pytest
 
 
+def launched(*arguments):
+    command = ["ros2", "launch", "vcsmc_ros", "filter.launch.py", *arguments]
+    local = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    return subprocess.run(command, capture_output=True, text=True, env=local, timeout=120)
+
+
 @pytest.mark.skipif(
     not find_spec("launch_testing"),
     reason="launch_testing is not installed; test/nodes runs the same scenarios without it",
@@ -25,9 +31,14 @@ def test_under_launch_testing(file, tmp_path):
 @pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
 @pytest.mark.skipif(bool(shutil.which("rviz2")), reason="RViz is installed")
 def test_nothing_is_started_when_rviz_is_missing():
-    command = ["ros2", "launch", "vcsmc_ros", "filter.launch.py", "rviz:=true"]
-    local = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    result = subprocess.run(command, capture_output=True, text=True, env=local, timeout=120)
+    result = launched("rviz:=true")
     assert result.returncode != 0
     assert "rviz2" in result.stdout + result.stderr
     assert "process started" not in result.stdout
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
+def test_the_launch_fails_when_the_filter_does():
+    result = launched("map_file:=absent.yaml")
+    assert result.returncode != 0
+    assert "absent.yaml does not exist" in result.stdout + result.stderr

@@ -1,23 +1,28 @@
 import itertools
 import signal
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import Point, Pose, PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from probe import COMPILING, OWN_TF
+from probe import COMPILING, OWN_TF, qos
+from rclpy.qos import ReliabilityPolicy
 from rclpy.serialization import serialize_message
 from rig import Filter, planar
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
+from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.cli.main import main
 from vcsmc_ros.msg import SightingArray
 from vcsmc_ros.nodes import messages
-from vcsmc_ros.numerics.geometry import inverse, transform
+from vcsmc_ros.nodes.recorded_qos import recorded_qos
+from vcsmc_ros.numerics.geometry import between, inverse, transform
 from vcsmc_ros.simulation import START_TIME, named_scenario, simulate, stream
 from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, POSE_ARRAY_TYPE, TF_TYPE, seconds
 from vcsmc_ros.streams.bags.writing import write_bag
@@ -107,3 +112,63 @@ def test_bad_input_is_refused_in_one_line(start, arguments, cause):
     assert player.wait() == 2
     (line,) = player.output.splitlines()
     assert cause in line
+
+
+def test_static_transforms_stay_apart_and_each_topic_has_its_recorded_qos(start, probe, tmp_path):
+    mounts = [messages.planar_transform("base_link", name, (1, 0, 0)) for name in ("left", "right")]
+    bag, store = tmp_path / "bag", get_typestore(Stores.ROS2_JAZZY)
+    static, odometry = f"{probe.namespace}/tf_static", f"{probe.namespace}/odom"
+    with Writer(bag, version=9) as writer:
+        links = writer.add_connection(static, TF_TYPE, typestore=store)
+        poses = writer.add_connection(odometry, ODOMETRY_TYPE, typestore=store)
+        for mount in mounts:
+            writer.write(links, 1, serialize_message(messages.tf_message(0, [mount])))
+        writer.write(poses, 2, serialize_message(Odometry()))
+        writer.write(poses, 10**12, serialize_message(Odometry()))
+    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
+        offers = [("[{reliability: 1, durability: 1}]", static), ("[{reliability: 2}]", odometry)]
+        database.executemany("UPDATE topics SET offered_qos_profiles = ? WHERE name = ?", offers)
+    played = []
+    probe.node.create_subscription(Odometry, odometry, played.append, qos(reliable=False))
+    start("vcsmc", "play", bag)
+    probe.until(lambda: played)
+    (publisher,) = probe.node.get_publishers_info_by_topic(odometry)
+    assert publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+    late = probe.listen(TFMessage, static, latched=True)
+    probe.until(lambda: len(late) == 2)
+    assert [[link.child_frame_id for link in m.transforms] for m in late] == [["left"], ["right"]]
+
+
+@pytest.mark.parametrize(
+    ("offers", "reliable", "deadline"),
+    [
+        ("[{reliability: best_effort, deadline: {sec: 2, nsec: 5}}]", False, 2 * 10**9 + 5),
+        (
+            "[{reliability: 2, deadline: {sec: 9223372036, nsec: 854775807}}, {reliability: 2}]",
+            False,
+            0,
+        ),
+        ("[{reliability: 2}, {reliability: 1}]", True, 0),
+        ("", True, 0),
+        ("[{reliability: [}", True, 0),
+    ],
+)
+def test_a_recorded_profile_is_used_if_all_publishers_had_it(offers, reliable, deadline):
+    profile = recorded_qos(offers)
+    assert (profile.reliability == ReliabilityPolicy.RELIABLE) == reliable
+    assert profile.deadline.nanoseconds == deadline
+
+
+@pytest.mark.parametrize("kind", ["odom_in_tf", "pan_camera"])
+def test_a_bag_that_needs_tf_is_played_into_the_filter(start, probe, tmp_path, kind):
+    bag = tmp_path / "bag"
+    assert main(["simulate", "--out", str(bag), "--scenario", kind, "--duration", "20"]) == 0
+    start("vcsmc_filter", *OWN_TF, namespace=probe.namespace)
+    poses = probe.listen(PoseWithCovarianceStamped, "pose")
+    Filter(probe).await_active()
+    start("vcsmc", "play", bag, "--for-filter", "--rate", 4, *OWN_TF, namespace=probe.namespace)
+    probe.until(lambda: poses and seconds(poses[-1].header.stamp) > START_TIME + 19)
+    path = simulate(named_scenario(kind), duration=20.0).path
+    truth = path[np.searchsorted(path[:, 0], seconds(poses[-1].header.stamp) - 1e-3), 1:]
+    error = between(between(path[0, 1:], truth), planar(poses[-1].pose.pose))
+    assert np.abs(error).max() < 0.3

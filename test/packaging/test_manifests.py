@@ -73,7 +73,7 @@ def test_rviz_shows_each_output_with_the_display_for_its_type():
         if "Topic" in display
     }
     assert shown == {
-        "landmarks": "MarkerArray",
+        "vcsmc_filter/landmarks": "MarkerArray",
         "path": "Path",
         "particles": "PoseArray",
         "pose": "PoseWithCovariance",

@@ -47,3 +47,8 @@ def test_with_ros_keeps_the_callers_folder_paths_and_exit_status(tmp_path):
     folder, *paths = result.stdout.split()
     assert (result.returncode, Path(folder)) == (7, tmp_path.resolve())
     assert [path.endswith(":/first:/second") for path in paths] == [True] * len(kept)
+
+
+@pytest.mark.parametrize("release", ["foxy", "humble", "iron"])
+def test_a_ros_release_before_jazzy_is_refused(tmp_path, release):
+    assert f"{release} is not supported" in refusal(tmp_path, ROS_DISTRO=release)

@@ -10,7 +10,7 @@ KINDS = {
     "no-ids": {NO_ID},
     "corridor": {NO_ID},
     "classes": {NO_ID},
-    **{kind: {RANGE_ONLY} for kind in RADIOS},
+    **{kind: {RANGE_ONLY} for kind in (*RADIOS, "millimetres")},
     "bearing-only": {BEARING_ONLY},
     "mixed": {FULL, NO_ID, RANGE_ONLY, BEARING_ONLY},
 }

@@ -102,6 +102,19 @@ def test_a_class_is_not_an_id_and_the_best_hypothesis_stands_in_for_an_empty_box
     assert class_name(int(row[CLASS])) == "7"
 
 
+@pytest.mark.parametrize("position", [BODY, {}], ids=["with depth", "without"])
+def test_a_box_in_pixels_is_never_taken_for_a_position(message, position):
+    box = {"center": {"position": {"x": 312.0, "y": 208.0}}, "size": {"x": 40, "y": 90, "z": 0.01}}
+    result = {
+        "hypothesis": {"class_id": "cone", "score": 0.9},
+        "pose": {"pose": {"position": position}},
+    }
+    name = "vision_msgs/msg/Detection3DArray"
+    values = {"detections": [{"bbox": box, "results": [result]}]}
+    (scan,) = adapters.sighting_converter(name, "/oak", StreamSettings())(message(name, values))
+    assert scan.rows == [(-1, *(position.get(axis, 0.0) for axis in "xyz"))]
+
+
 def turned(values, rotation):
     """Give a rotation to every pose or transform in a message's values."""
     if isinstance(values, list):
@@ -213,4 +226,4 @@ def test_the_covariances_of_odometry_do_not_matter(message):
     for variance in (0.0, 1e300, nan):
         values = {"header": HEADER, "pose": {"pose": pose, "covariance": [variance] * 36}}
         events = adapters.convert_odometry(message(adapters.ODOMETRY_TYPE, values))
-        assert events == [(12.5, 1.0, 2.0, 0.0, "sensor", "")]
+        assert events == [(12.5, 1.0, 2.0, 0.0, "sensor", "", (0, 0, 0))]

@@ -2,7 +2,7 @@ from math import nan, pi
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
+from scipy.spatial.transform import Rotation, Slerp
 
 from vcsmc_ros.numerics.geometry import transform
 from vcsmc_ros.parameters.streams import StreamSettings
@@ -128,3 +128,15 @@ def test_a_sensors_height_is_from_the_floor():
         assert tree_of(*links)[0].level(Scan(0, "uwb", [ROW]), base)[1].pose[3] == pytest.approx(
             0.4
         )
+
+
+def test_a_moving_joint_is_interpolated_at_the_sightings_stamp():
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        turns = Rotation.from_rotvec(rng.normal(size=(3, 3)))
+        places, landmark, stamp = rng.normal(size=(3, 3)), rng.normal(size=3), rng.uniform(0, 2)
+        samples = [link("base", "eye", places[k], turns[k])._replace(stamp=k) for k in (0, 2, 1)]
+        place = [np.interp(stamp, range(3), values) for values in places.T]
+        seen = Slerp(range(3), turns)(stamp).inv().apply(landmark - place)
+        scan = PointScan(stamp, "eye", [(1, *seen)])
+        np.testing.assert_allclose(on_base(tree_of(*samples)[0], scan), landmark[:2], atol=1e-9)

@@ -221,7 +221,9 @@ def test_an_odometry_reset_keeps_the_pose_and_the_map(events, clean, error):
     assert error(track) < error(clean[0]) + 0.1
     assert sorted(track.landmarks.ids) == sorted(clean[0].landmarks.ids)
     raw = reset(next(event for event in reversed(events) if isinstance(event, Odometry)))
-    np.testing.assert_allclose(compose(pipeline.map_to_odom(), raw[1:4]), pipeline.current().pose)
+    np.testing.assert_allclose(
+        compose(pipeline.map_to_odom()[1], raw[1:4]), pipeline.current().pose
+    )
 
 
 def test_a_looping_bag_starts_a_clean_track_each_time(events, clean):
@@ -432,7 +434,7 @@ def test_any_sequence_gives_finite_output_and_accounts_for_every_sighting(seed):
         estimates += feed(pipeline, events[batch : batch + 10])
         if current := pipeline.current():
             estimates.append(current)
-            assert np.isfinite(pipeline.map_to_odom()).all()
+            assert np.isfinite(pipeline.map_to_odom()[1]).all()
     for estimate in estimates + pipeline.finish():
         assert np.isfinite([*estimate.pose, *estimate.covariance.flat]).all()
     assert np.isfinite(pipeline.filter.log_evidence)

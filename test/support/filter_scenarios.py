@@ -38,10 +38,22 @@ NEAR = 0.5
 """Metres. These tests are of wiring; a wrong frame or a lost track costs far more than this."""
 
 
+def planar_link(link):
+    place, turn = link.transform.translation, link.transform.rotation
+    return planar(Pose(position=Point(x=place.x, y=place.y), orientation=turn))
+
+
 class Scenarios:
     def rig(self, scenario="loop", **parameters):
         Filter(self.probe).restart(**parameters)
         return Rig(self.probe, scenario)
+
+    def tf_publisher(self):
+        """Return a publisher that both the rig and the filter have found."""
+        publisher = self.probe.node.create_publisher(TFMessage, "tf", qos())
+        self.probe.until(lambda: publisher.get_subscription_count() > 1)
+        self.probe.spin(0.1)
+        return publisher
 
     def survey(self):
         save_map(named_scenario("loop").survey(), self.folder / "survey.yaml")
@@ -99,10 +111,52 @@ class Outputs(Scenarios):
         assert due <= stamps[-1] < due + 30
         assert stamps[-1] > stamps[-2]
         assert (links[-1].header.frame_id, links[-1].child_frame_id) == ("map", rig.odom)
-        place, turn = links[-1].transform.translation, links[-1].transform.rotation
-        correction = planar(Pose(position=Point(x=place.x, y=place.y), orientation=turn))
-        base = compose(correction, rig.tick.odometry[1:])
+        base = compose(planar_link(links[-1]), rig.tick.odometry[1:])
         np.testing.assert_allclose(base, planar(rig.poses[-1].pose.pose), atol=1e-6)
+
+    def test_map_to_odom_composes_with_another_sources_transform_to_give_the_pose(self):
+        rig = self.rig().connect()
+        publisher = self.tf_publisher()
+
+        def fused(tick):
+            return compose([0.6, -0.45, 0.3], 1.05 * tick.odometry[1:])
+
+        def odometry(tick):
+            link = messages.planar_transform(rig.odom, rig.base, fused(tick))
+            publisher.publish(messages.tf_message(tick.odometry[0] + rig.offset, [link]))
+            rig.odometry.publish(rig.odometry_message(tick))
+
+        def composed():
+            links = [m.transforms[0] for m in rig.transforms]
+            link = next(each for each in reversed(links) if each.header.frame_id == "map")
+            base = compose(planar_link(link), fused(rig.tick))
+            return np.abs(between(base, planar(rig.poses[-1].pose.pose))).max() < 1e-5
+
+        rig.drive(6, odometry=odometry)
+        rig.drive(1, odometry=odometry, scans=None)
+        self.probe.until(lambda: rig.reached(1e-3))
+        self.probe.until(composed)
+
+    def test_a_detector_may_publish_on_landmarks(self):
+        rig = self.rig(sightings_topic="landmarks").connect(sightings=False)
+        markers = self.probe.listen(MarkerArray, "vcsmc_filter/landmarks")
+        rig.sightings = self.probe.publisher(SightingArray, "landmarks")
+        rig.drive(5)
+        assert rig.error() < NEAR
+        self.assert_mapped(rig, 3)
+        self.probe.until(lambda: markers and markers[-1].markers)
+
+    def test_the_markers_leave_landmarks_to_a_detector_for_as_long_as_it_is_there(self):
+        def types():
+            publishers = self.probe.node.get_publishers_info_by_topic("landmarks")
+            return [publisher.topic_type.rpartition("/")[2] for publisher in publishers]
+
+        self.rig()
+        self.probe.until(lambda: types() == ["MarkerArray"])
+        detector = self.probe.node.create_publisher(SightingArray, "landmarks", qos())
+        self.probe.until(lambda: types() == ["SightingArray"])
+        self.probe.node.destroy_publisher(detector)
+        self.probe.until(lambda: types() == ["MarkerArray"])
 
     def test_no_transform_is_sent_when_tf_broadcast_is_off(self):
         rig = self.rig(tf_broadcast=False).connect()
@@ -189,9 +243,7 @@ class Sources(Scenarios):
         rig = self.rig().connect(mount=False)
         rig.drive(1)
         rig.complaint(rig.sensor, "/tf_static")
-        publisher = self.probe.node.create_publisher(TFMessage, "tf", qos())
-        self.probe.until(lambda: publisher.get_subscription_count() > 1)
-        self.probe.spin(0.1)
+        publisher = self.tf_publisher()
         link = messages.planar_transform(rig.base, rig.sensor, rig.scenario.sensor.pose)
         publisher.publish(messages.tf_message(0.0, [link]))
         _, before = rig.diagnostic()
@@ -216,8 +268,7 @@ class Sources(Scenarios):
 
     def test_apriltag_frames_on_tf_are_sightings(self):
         rig = self.rig(sightings_topic="/tf").connect(sightings=False)
-        publisher = self.probe.node.create_publisher(TFMessage, "tf", qos())
-        self.probe.until(lambda: publisher.get_subscription_count() > 1)
+        publisher = self.tf_publisher()
 
         def scans(tick):
             seen = between(tick.pose, [4.0, 1.0, 0.0])
@@ -230,8 +281,44 @@ class Sources(Scenarios):
         assert list(landmarks.ids) == [5]
         np.testing.assert_allclose(landmarks.positions[0], [4.0, 1.0], atol=NEAR)
 
+    def test_odometry_is_taken_from_tf_when_no_topic_has_it(self):
+        rig = self.rig()
+        publisher = self.tf_publisher()
+        rig.odometry, rig.sightings = publisher, self.probe.publisher(SightingArray, "sightings")
+        rig.odometry_message = lambda tick: messages.tf_message(
+            tick.odometry[0] + rig.offset,
+            [messages.planar_transform(rig.odom, "base_link", tick.odometry[1:])],
+        )
+        rig.catch_up()
+        rig.drive(5)
+        assert rig.error() < NEAR
+        status, values = rig.diagnostic(lambda _, values: "finding odometry_on_tf" in values)
+        assert status.level != DiagnosticStatus.ERROR and values["verdict"] == "good"
+
 
 class Faults(Scenarios):
+    def test_a_mistake_in_the_set_up_is_named_while_the_poses_go_on_with_a_wide_covariance(self):
+        rig = self.rig().connect()
+
+        def scans(tick):
+            message = rig.scan_message(tick)
+            for sighting in message.sightings:
+                sighting.bearing *= -1
+            rig.sightings.publish(message)
+
+        def named(status, values):
+            rig.drive(2, scans=scans)
+            return "finding wrong_direction" in values
+
+        rig.drive(20, scans=scans)
+        status, values = rig.diagnostic(named)
+        assert (status.level, values["verdict"]) == (DiagnosticStatus.ERROR, "doubtful")
+        self.probe.until(lambda: any("correction.bearing_factor:=-1" in w for w in rig.warnings))
+        assert "dropped queue_overflow" not in values
+        assert np.median([pose.pose.covariance[0] for pose in rig.poses[-100:]]) > NEAR**2
+        assert rig.filter.call(Trigger, "reset").success
+        rig.diagnostic(lambda _, values: values["verdict"] == "good")
+
     def test_a_silent_topic_is_named_in_a_throttled_warning(self):
         rig = self.rig(input_timeout=0.5)
         status = rig.complaint(f"{self.probe.namespace}/odom", "odom_topic")

@@ -128,9 +128,9 @@ class Rig:
                 scans(self.tick)
             self.probe.spin(0.0002)
             if count % 100 == 0:
-                self.probe.within(5.0, lambda: self._reached(1.5))
+                self.probe.within(5.0, lambda: self.reached(1.5))
 
-    def _reached(self, behind):
+    def reached(self, behind):
         stamp = self.tick.time + self.offset - behind
         return self.poses and seconds(self.poses[-1].header.stamp) > stamp
 
@@ -138,7 +138,7 @@ class Rig:
         """Drive blindly until the filter's pose, which it returns, is at the last odometry."""
         for _ in range(60):
             self.drive(0.6, scans=None)
-            if self.probe.within(1.0, lambda: self._reached(1e-3)):
+            if self.probe.within(1.0, lambda: self.reached(1e-3)):
                 return self.poses[-1]
         raise AssertionError("the pose does not follow the odometry")
 

@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 from vcsmc_ros.cli.options import add_bag_argument, add_settings_options, settings_from_options
-from vcsmc_ros.cli.progress import print_warnings, show_progress
+from vcsmc_ros.cli.progress import show_progress
 
 
 def add_parser(subparsers: Any) -> None:
@@ -30,7 +30,6 @@ def _check(options: argparse.Namespace) -> int:
     with show_progress("text" if sys.stderr.isatty() else "none") as progress:
         run = filter_bag(options.bag, settings, options.namespace, progress, thorough=True)
     print(f"Checked {run.counters.sightings_used} sightings on {', '.join(run.topics[1:])}", end="")
-    print(f" against {run.topics[0]} in {run.path}", flush=True)
-    print_warnings(run.counters.warnings())
-    print_verdict(run.findings)
+    print(f" against {run.topics[0]} in {run.path}")
+    print_verdict(run)
     return int(verdict_of(run.findings) != "good")

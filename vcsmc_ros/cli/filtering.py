@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from vcsmc_ros.cli.progress import Progress
+from vcsmc_ros.cli.progress import Progress, print_warnings
 from vcsmc_ros.diagnosis.findings import Finding, verdict_of
 from vcsmc_ros.diagnosis.recording import filter_and_judge, refuse_set_up_faults
 from vcsmc_ros.parameters.settings import Settings
@@ -65,9 +65,11 @@ def filter_bag(
     )
 
 
-def print_verdict(findings: list[Finding]) -> None:
-    """Print the verdict, with a line for each finding."""
-    sys.stderr.flush()
+def print_verdict(run: FilteredBag) -> None:
+    """Print the warnings about the input, and then the verdict with a line for each finding."""
+    findings, codes = run.findings, {finding.code for finding in run.findings}
+    sys.stdout.flush()
+    print_warnings([warning for warning in run.counters.warnings() if warning[0] not in codes])
     print(f"Verdict: {verdict_of(findings)}", *(f"  {finding}" for finding in findings), sep="\n")
 
 

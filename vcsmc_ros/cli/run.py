@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vcsmc_ros.cli.options import add_bag_argument, add_settings_options, settings_from_options
-from vcsmc_ros.cli.progress import print_warnings, show_progress
+from vcsmc_ros.cli.progress import show_progress
 from vcsmc_ros.files import check_writable, user_path, write_atomically
 
 if TYPE_CHECKING:
@@ -46,14 +46,13 @@ def _run(options: argparse.Namespace) -> int:
         smoothing, report = settings.filter.smoothing, partial(progress, "smoothing")
         run = filter_bag(options.bag, settings, options.namespace, progress, keep_history=smoothing)
         tracks = [with_hindsight(track, run.counters, report) for track in run.tracks]
-    print(f"Read {', '.join(run.topics)} from {run.path}", flush=True)
+    print(f"Read {', '.join(run.topics)} from {run.path}")
     page = run_page(str(run.path), run.topics, settings, tracks[-1], run.counters, run.findings)
     _write_tracks(options.out, tracks, user_path(settings.streams.map_file))
     write_atomically(options.out / "summary.json", _summary(run, tracks))
     write_atomically(options.out / "report.html", page)
-    print_warnings(run.counters.warnings())
     _print_outcome(options.out, tracks, run.counters)
-    print_verdict(run.findings)
+    print_verdict(run)
     return 0
 
 

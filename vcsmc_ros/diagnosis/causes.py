@@ -1,6 +1,7 @@
 """The mistakes that a set-up commonly has, each as the change that undoes it."""
 
 import math
+import shlex
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -122,7 +123,8 @@ def finding_of(cause: Cause, streams: StreamSettings, margin: float) -> Finding:
         return Finding(code, f"{text}. {gain}")
     if streams.corrected_topic and any("odometry" not in name for name in changes):
         changes["correction.topic"] = streams.corrected_topic
-    typed = " ".join(f"-p {name}:={str(value).replace(' ', '')}" for name, value in changes.items())
+    words = (f"{name}:={value}".replace(" ", "") for name, value in changes.items())
+    typed = " ".join(f"-p {shlex.quote(word)}" for word in words)
     return Finding(code, f"{text}. {gain} If you cannot mend it at its source: {typed}", changes)
 
 

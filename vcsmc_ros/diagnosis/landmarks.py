@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from vcsmc_ros.arrays import Floats
+from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.diagnosis.findings import Finding
 from vcsmc_ros.models.sightings import BEARING, ID, RANGE
 from vcsmc_ros.numerics.geometry import compose, transform
 from vcsmc_ros.numerics.records import Records
-from vcsmc_ros.slam.association.update import MATCHED, REJECTED
 
 _WITNESSES = 8
 """Sightings that must agree on a place. Outliers are scattered."""
@@ -32,21 +31,30 @@ class MisplacedLandmarks:
         """One for each id that has another place."""
         return list(self._findings.values())
 
-    def note(self, steps: Records, sightings: Floats, fates: NDArray[np.int8]) -> None:
-        """Take consecutive steps. A sighting counts while other landmarks vouch for the pose."""
-        step = np.repeat(np.arange(len(steps)), np.diff(steps["scan"])[:, 0])
-        vouched = np.convolve(np.bincount(step, fates == MATCHED, len(steps)), [1, 1, 1])[:-2] > 0
+    def note(
+        self,
+        steps: Records,
+        matched: NDArray[np.bool_],
+        sightings: Floats,
+        step: Ints,
+        rejected: NDArray[np.bool_],
+    ) -> None:
+        """Take consecutive steps and which of them matched a landmark, with each sighting's step.
+
+        A sighting counts while other landmarks vouch for the pose.
+        """
+        vouched = np.convolve(matched, [1, 1, 1])[:-2] > 0
         vouched &= ~steps["lost"] & ~steps["held"] & (steps["doubt"] <= 1.0)
         usable = vouched[step] & (sightings[:, ID] >= 0)
         usable &= np.isfinite(sightings[:, RANGE] + sightings[:, BEARING])
-        suspects = {*self._sightings, *sightings[usable & (fates == REJECTED), ID].tolist()}
+        suspects = {*self._sightings, *sightings[usable & rejected, ID].tolist()}
         rows = np.flatnonzero(usable & np.isin(sightings[:, ID], [*suspects]))
         if not len(rows):
             return
         labels, ranges, bearings = sightings[rows, :3].T
         sensors = compose(steps["pose"][step[rows]], steps["sensor_pose"][step[rows], :3])
         seen = ranges[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
-        places = np.column_stack([transform(sensors, seen), ranges, fates[rows] == REJECTED])
+        places = np.column_stack([transform(sensors, seen), ranges, rejected[rows]])
         for label in map(int, np.unique(labels)):
             self._add(label, places[labels == label])
 

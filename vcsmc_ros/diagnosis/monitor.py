@@ -1,17 +1,18 @@
 """Following a filter's steps for signs of trouble. It costs little, and runs on every log."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.findings import Finding, coped_with
 from vcsmc_ros.diagnosis.landmarks import MisplacedLandmarks
+from vcsmc_ros.diagnosis.slips import Slips
 from vcsmc_ros.diagnosis.trials import Case
 from vcsmc_ros.diagnosis.window import Window
 from vcsmc_ros.models.sightings import RANGE
 from vcsmc_ros.numerics.records import Records
+from vcsmc_ros.slam.association.update import MATCHED, REJECTED
 from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.consistency import LIMITS
 from vcsmc_ros.streams.pipeline import Pipeline
@@ -20,8 +21,6 @@ SUSPICION = 0.85
 """The doubt at which a cause is worth looking for."""
 _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
 """Of a recording's scans. A kidnapping, or the search at the start, takes fewer."""
-_SLIP_TRAVEL, _SLIP_PAUSE, _MOST_SLIPS = 0.4, 1.0, 5
-"""A stall is reported from this travel on. Two that are so many seconds apart are one."""
 _DWARFING = 10.0
 _FEW = 20
 """Sightings, such as are dropped at any start."""
@@ -41,22 +40,14 @@ _SYMPTOM_TEXTS = {
 }
 
 
-@dataclass
-class _Slip:
-    start: float
-    end: float
-    travel: float
-
-
 class Monitor:
     """Attaches itself to a pipeline. Call `update` before reading it."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._pending, self._pending_steps = pipeline, list[Batch](), 0
-        self._misplaced, self._slips = MisplacedLandmarks(), list[_Slip]()
+        self._misplaced, self._slips = MisplacedLandmarks(), Slips()
         self._scans = self._inconsistent = self._lost = 0
         self._symptoms = self._worst_symptoms = np.zeros(len(LIMITS))
-        self._start = math.nan
         self.travel = self._driven = self._range = 0.0
         self.doubt = self.worst_doubt = 0.0
         self.worst_time = -math.inf
@@ -97,16 +88,17 @@ class Monitor:
             return
         steps = np.concatenate([batch.steps for batch in batches])
         ends = np.vstack([batch.paths[batch.steps["path"] - [0, 1]] for batch in batches])
-        spans, moves = ends[:, :, 0], ends[:, 1, 1:3] - ends[:, 0, 1:3]
-        self._start = np.fmin(self._start, spans[0, 0])
-        self._note_doubt(steps, spans[:, 1])
-        self._note_slips(steps, spans)
-        self.travel = float(steps["travel"][-1])
         sightings = np.concatenate([batch.sightings for batch in batches])
-        self._driven += float(np.linalg.norm(moves, axis=1).sum())
+        fates = np.concatenate([batch.fates for batch in batches])
+        step_of = np.repeat(np.arange(len(steps)), np.diff(steps["scan"])[:, 0])
+        matched = np.bincount(step_of, fates == MATCHED, len(steps)) > 0
+        self._note_doubt(steps, ends[:, 1, 0])
+        self._slips.note(steps, ends, matched)
+        self._misplaced.note(steps, matched, sightings, step_of, fates == REJECTED)
+        self.travel = float(steps["travel"][-1])
+        self._driven += float(np.linalg.norm(ends[:, 1, 1:3] - ends[:, 0, 1:3], axis=1).sum())
         ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
         self._range = float(np.median(ranges)) if len(ranges) else self._range
-        self._misplaced.note(steps, sightings, np.concatenate([batch.fates for batch in batches]))
 
     def forget_the_worst(self) -> None:
         """Let `worst_doubt` and `symptom` speak of the time from now on."""
@@ -140,7 +132,7 @@ class Monitor:
         found = [Finding("inconsistent", f"{self.symptom()} {_UNEXPLAINED}")] * inconsistent
         found += [Finding("lost", _LOST)] * lost
         if not inconsistent:
-            found += self._misplaced.findings + self._slip_findings()
+            found += self._misplaced.findings + self._slips.findings
         return found + coped_with(self._pipeline.counters)
 
     def _note(self, batch: Batch) -> None:
@@ -159,28 +151,6 @@ class Monitor:
         if doubts[worst] > self.worst_doubt:
             self.worst_doubt, self.worst_time = float(doubts[worst]), float(times[worst])
             self._worst_symptoms = np.abs(steps["symptoms"][worst])
-
-    def _note_slips(self, steps: Records, spans: Floats) -> None:
-        travels, slips = np.diff(steps["travel"], prepend=self.travel), self._slips
-        for (start, end), travel in zip(spans[steps["held"]], travels[steps["held"]], strict=True):
-            if not slips or abs(start - slips[-1].end) > _SLIP_PAUSE:
-                slips[:] = [slip for slip in slips if slip.travel > _SLIP_TRAVEL][-_MOST_SLIPS:]
-                slips.append(_Slip(start, end, 0.0))
-            slips[-1].end = end
-            slips[-1].travel += travel
-
-    def _slip_findings(self) -> list[Finding]:
-        return [
-            Finding(
-                "wheel_slip",
-                f"From {slip.start - self._start:.1f} to {slip.end - self._start:.1f} s after the "
-                f"start (stamp {slip.start:.1f}), the wheels turned and the landmarks stayed where "
-                "they were. The robot was held or was slipping, so that odometry was set aside.",
-                subject=f"{slip.start:.1f}",
-            )
-            for slip in self._slips
-            if slip.travel > _SLIP_TRAVEL
-        ]
 
 
 _UNEXPLAINED = (

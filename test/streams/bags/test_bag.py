@@ -212,3 +212,12 @@ def test_odometry_read_directly_is_what_rosbags_reads(types, message):
         assert read_odometry(data[:-1]) is None
     big_endian = types.serialize_cdr(odometry, ODOMETRY_TYPE, little_endian=False)
     assert read_odometry(bytes(big_endian)) is None
+
+
+@pytest.mark.parametrize("name", ["{n}_drive_2026_03_04-09_15_{second}.mcap", "drive_{n}.mcap"])
+def test_the_files_of_a_split_bag_are_ordered_by_their_own_numbers(tmp_path, write, name):
+    (tmp_path / "drive").mkdir()
+    for n in range(12):
+        part = only_file(write(tmp_path / f"part{n}", "mcap none", [n]))
+        part.rename(tmp_path / "drive" / name.format(n=n, second=59 - 4 * n))
+    assert numbers_in(tmp_path / "drive") == (list(range(12)), [])

@@ -1,0 +1,132 @@
+"""Each kind of fault in the simulator's first room. The benchmarks have the rates over twenty."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, verdict_of
+from vcsmc_ros.simulation import START_TIME, room, simulate
+from vcsmc_ros.simulation.drivers import arrivals
+from vcsmc_ros.simulation.faults import FAULTS
+from vcsmc_ros.streams.events import Odometry, Scan
+
+MISTAKES = [kind for kind, fault in FAULTS.items() if fault.code in SET_UP_FAULTS]
+
+
+def events_of(scenario, duration=None, seed=0):
+    return [event for _, event in arrivals(scenario, seed=seed, duration=duration)]
+
+
+def error(judged, scenario):
+    """Return the RMSE after ten seconds, with the best rotation and translation."""
+    track, path = judged.tracks[-1], simulate(scenario).path
+    late = track.stamps > START_TIME + 10
+    truth = np.interp(track.stamps[late], path[:, 0], path[:, 1:3] @ [1, 1j])
+    ours, theirs = (points - points.mean() for points in (track.poses[late, :2] @ [1, 1j], truth))
+    return np.sqrt(
+        np.mean(np.abs(ours * np.exp(1j * np.angle(np.vdot(ours, theirs))) - theirs) ** 2)
+    )
+
+
+def places_in(message):
+    return np.array(re.findall(r"\((-?[\d.]+), (-?[\d.]+)\)", message), float)
+
+
+@pytest.mark.parametrize("kind", MISTAKES)
+def test_a_mistake_is_named_and_the_offered_parameters_undo_it(judge, kind):
+    scenario = room(kind)
+    events = events_of(scenario, 30.0)
+    findings = judge(scenario, events, thorough=True).findings
+    assert verdict_of(findings) == "doubtful"
+    finding = next(each for each in findings if each.code == FAULTS[kind].code)
+    if kind == "survey_in_feet":
+        assert "feet" in finding.message and not finding.parameters
+    else:
+        assert all(name in finding.message for name in finding.parameters)
+        assert judge(scenario, events, **finding.parameters).findings == []
+
+
+def test_the_value_of_a_clock_offset_and_of_a_tag_size_is_given(judge):
+    late, small = room("clock_offset"), room("wrong_tag_size")
+    (clock,), (size,) = (judge(s, events_of(s, 40.0)).findings for s in (late, small))
+    assert clock.parameters["correction.clock"] == pytest.approx(
+        -late.drivers.clock_offset, abs=0.1
+    )
+    factor = size.parameters["correction.range_factor"] * small.drivers.range_factor
+    assert factor == pytest.approx(1.0, abs=0.08)
+
+
+def test_causes_that_explain_the_data_equally_are_both_named(judge):
+    scenario = room("reversed_odometry")
+    first, *others = judge(scenario, events_of(scenario, 30.0)).findings
+    assert {finding.code for finding in (first, *others)} == {"wrong_direction", "sensor_mount"}
+    assert all(finding.message.startswith("Or, as likely") for finding in others)
+
+
+@pytest.mark.parametrize("kind", ["tags", "classes", "one_tag"])
+def test_a_sound_room_has_no_finding_however_hard_one_looks(judge, kind):
+    assert judge(room(kind), events_of(room(kind), 30.0), thorough=True).findings == []
+
+
+@pytest.mark.parametrize(
+    "kind", ["twist_only", "pan_camera", "stuck_wheels", "moved_tag", "twin_id"]
+)
+def test_a_fault_that_is_coped_with_is_reported_and_costs_little(judge, kind):
+    scenario, code = room(kind), FAULTS[kind].code
+    judged = judge(scenario, events_of(scenario))
+    assert [finding.code for finding in judged.findings] == [code] * bool(code)
+    assert verdict_of(judged.findings) == "good"
+    assert error(judged, scenario) < 0.08
+
+
+def test_a_moved_tag_is_given_with_its_id_and_place(judge):
+    scenario = room("moved_tag")
+    (tag,) = np.flatnonzero((scenario.landmarks != scenario.surveyed_at).any(axis=1))
+    (finding,) = judge(scenario, events_of(scenario)).findings
+    assert f"Landmark {tag} " in finding.message
+    np.testing.assert_allclose(places_in(finding.message), [scenario.landmarks[tag]], atol=0.15)
+
+
+def test_a_slip_is_given_with_its_time(judge):
+    scenario = room("stuck_wheels")
+    (finding,) = judge(scenario, events_of(scenario)).findings
+    times = re.search(r"From ([\d.]+) to ([\d.]+) s", finding.message).groups()
+    np.testing.assert_allclose(np.array(times, float), scenario.held, atol=1.5)
+
+
+def test_shuffled_ids_are_inconsistent_and_widen_the_covariance(judge):
+    scenario, rng = room("tags"), np.random.default_rng(0)
+    events = events_of(scenario, 40.0)
+    shuffled = [
+        e._replace(rows=[(int(rng.integers(12)), *row[1:]) for row in e.rows])
+        if isinstance(e, Scan)
+        else e
+        for e in events
+    ]
+    sound, spoiled = judge(scenario, events), judge(scenario, shuffled)
+    assert "inconsistent" in [finding.code for finding in spoiled.findings]
+    variances = [np.median(run.tracks[-1].covariances[:, 0, 0]) for run in (sound, spoiled)]
+    assert variances[1] > 10 * variances[0]
+
+
+def test_another_robots_odometry_is_not_called_good(judge):
+    own, other = events_of(room("tags"), 40.0), events_of(room("tags", 1), 40.0)
+    foreign = (event for event in other if isinstance(event, Odometry))
+    events = [next(foreign) if isinstance(event, Odometry) else event for event in own]
+    assert verdict_of(judge(room("tags"), events).findings) == "doubtful"
+
+
+def test_a_map_of_another_place_is_not_called_good(judge):
+    scenario = room("tags_surveyed")
+    elsewhere = replace(
+        scenario, surveyed_at=np.random.default_rng(0).permutation(scenario.landmarks)
+    )
+    codes = {finding.code for finding in judge(elsewhere, events_of(scenario, 30.0)).findings}
+    assert codes and codes <= {"lost", "inconsistent"}
+
+
+def test_a_robot_that_hardly_moved_is_said_to_be_untested(judge):
+    (finding,) = judge(room("tags"), events_of(room("tags"), 2.0)).findings
+    assert finding.code == "little_motion"
