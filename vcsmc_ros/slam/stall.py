@@ -22,6 +22,10 @@ _WORST_MISFIT = 12.0
 """For each row. Beyond this, a sighting is an outlier, and says no more."""
 _DRIVING, _HELD = -8.0, 4.0
 """Bounds on the log odds of being held, which stand for the chances of a change of mode."""
+_MOST_EVIDENCE = 4.5
+"""From one scan, whose sightings share the errors of its timing and of the last step."""
+_ODOMETRY_ERROR = 0.15
+"""Of a short motion, as a share of it."""
 _ENDING = 20.0
 """Log odds lost for each unit of travel that nothing is compared over."""
 _REWOUND_SHARE = 0.3
@@ -36,7 +40,7 @@ STALL = record(
     log_odds=float,  # positive while the robot is held
     evidence=float,  # of this scan
     compared=bool,  # in this scan
-    pose=(float, 3),  # of the last reference that a sighting agreed with
+    pose=(float, 3),  # at the first sign of a stall
     reckoned=(float, 3),  # the sum of the odometry's steps, along the map's axes
     unsure=(float, 3),  # the part of it since the last comparison, while held
 )
@@ -103,7 +107,8 @@ def compare_with_reference(
         if held > 0.0:  # or else the driver has only repeated its message
             stall.evidence += 0.5 * (min(driving, worst) - min(held, worst))
             stall.compared = True
-            for axis in range(3 if held < min(driving, worst) else 0):
+            is_first_sign = held < min(driving, worst) and stall.log_odds <= _DRIVING
+            for axis in range(3 if is_first_sign else 0):
                 stall.pose[axis] = reference.pose[axis]
     reference.value[0], reference.value[1] = m.value[0], m.value[1]
     reference.travel, reference.step, reference.sensor = scan.travel, scan.step, scan.sensor + 1
@@ -129,7 +134,8 @@ def _misfits(
             seen, noise = wrap(seen) if row else seen, 2.0 * m.variance[row]
             variance = noise + lever * heading_variance
             clarity, held = clarity + expected**2 / variance, held + seen**2 / noise
-            driving += (seen - expected) ** 2 / variance
+            slack = _ODOMETRY_ERROR**2 * (lever + (h[YAW] * moved[YAW]) ** 2)
+            driving += (seen - expected) ** 2 / (variance + slack)
     return clarity, held, driving
 
 
@@ -137,7 +143,7 @@ def _misfits(
 def weigh_stall(stall: Record, particles: Records, best: Record, travel: float) -> None:
     """End a step of so much travel. If a stall has begun, take back what was not driven."""
     was_held = stall.log_odds > 0.0
-    change = stall.evidence if stall.compared else -_ENDING * travel
+    change = min(stall.evidence, _MOST_EVIDENCE) if stall.compared else -_ENDING * travel
     stall.log_odds = min(max(stall.log_odds + change, _DRIVING), _HELD)
     if stall.compared or not was_held:
         stall.unsure[X] = stall.unsure[Y] = stall.unsure[YAW] = 0.0
