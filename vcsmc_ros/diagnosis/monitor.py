@@ -11,6 +11,7 @@ from vcsmc_ros.diagnosis.slips import Slips
 from vcsmc_ros.diagnosis.trials import Case
 from vcsmc_ros.diagnosis.window import Window
 from vcsmc_ros.models.sightings import RANGE
+from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.association.update import MATCHED, REJECTED
 from vcsmc_ros.slam.batches import Batch
@@ -92,13 +93,13 @@ class Monitor:
         fates = np.concatenate([batch.fates for batch in batches])
         step_of = np.repeat(np.arange(len(steps)), np.diff(steps["scan"])[:, 0])
         matched = np.bincount(step_of, fates == MATCHED, len(steps)) > 0
+        ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
+        self._range = float(np.median(ranges)) if len(ranges) else self._range
         self._note_doubt(steps, ends[:, 1, 0])
-        self._slips.note(steps, ends, matched)
+        self._slips.note(steps, ends, matched, self._range or REFERENCE_RANGE)
         self._misplaced.note(steps, matched, sightings, step_of, fates == REJECTED)
         self.travel = float(steps["travel"][-1])
         self._driven += float(np.linalg.norm(ends[:, 1, 1:3] - ends[:, 0, 1:3], axis=1).sum())
-        ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
-        self._range = float(np.median(ranges)) if len(ranges) else self._range
 
     def forget_the_worst(self) -> None:
         """Let `worst_doubt` and `symptom` speak of the time from now on."""

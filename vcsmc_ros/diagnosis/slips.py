@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.findings import Finding
+from vcsmc_ros.models.persistence import travel_of
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records
 
-_LEAST_TRAVEL = 0.4
-"""A stall is reported from this travel on."""
+_LEAST_TRAVEL, _CREEP = 0.25, 0.02
+"""A stall is reported from this travel on, in all and in each second. Less is any robot's play."""
 _PAUSE = 1.0
 """Seconds within which two slips are one."""
 _MOST = 5
@@ -24,14 +25,20 @@ _BEYOND_DRIFT = 6.0
 class _Slip:
     start: float
     end: float
+    odometry: Floats
+    """At its start."""
     travel: float = 0.0
-    """Of the wheels, while the landmarks stood still."""
+    """The farthest from there that the wheels went, while the landmarks stood still."""
     jump: float = 0.0
     """Metres by which a search moved the robot."""
 
     @property
+    def is_stall(self) -> bool:
+        return self.travel > max(_LEAST_TRAVEL, _CREEP * (self.end - self.start))
+
+    @property
     def counts(self) -> bool:
-        return self.travel > _LEAST_TRAVEL or self.jump > 0.0
+        return self.is_stall or self.jump > 0.0
 
 
 class Slips:
@@ -47,8 +54,11 @@ class Slips:
         """One for each slip."""
         return [self._finding(slip) for slip in self._slips if slip.counts]
 
-    def note(self, steps: Records, ends: Floats, matched: NDArray[np.bool_]) -> None:
-        """Take consecutive steps, the odometry at both ends of each, and which had a match."""
+    def note(self, steps: Records, ends: Floats, matched: NDArray[np.bool_], length: float) -> None:
+        """Take consecutive steps, the odometry at both ends of each, and which had a match.
+
+        `length` is the typical range.
+        """
         before = np.concatenate([steps[:1] if self._last is None else self._last, steps[:-1]])
         times, self._last = ends[:, 1, 0], steps[-1:]
         self._start = np.fmin(self._start, ends[0, 0, 0])
@@ -57,19 +67,22 @@ class Slips:
         self._last_matched = sure[-1]
         for k in np.flatnonzero(steps["held"] | (steps["lost"] & np.isfinite(sure[:-1]))):
             if steps["held"][k]:
-                self._extended(*ends[k, :, 0]).travel += steps["travel"][k] - before["travel"][k]
+                slip = self._extended(ends[k, 0, 0], times[k], ends[k, 0, 1:])
+                x, y, turn = ends[k, 1, 1:] - slip.odometry
+                slip.travel = max(slip.travel, travel_of(math.hypot(x, y), turn, length))
                 continue
             driven = between(*ends[k, :, 1:])
             gap = math.dist(steps["pose"][k, :2], compose(before["pose"][k], driven)[:2])
             spread = math.sqrt(np.trace(before["covariance"][k, :2, :2]))
             if gap > _BEYOND_DRIFT * spread and gap > 0.5 * math.hypot(*driven[:2]):
-                slip = self._extended(sure[k], times[k])
+                slip = self._extended(sure[k], times[k], ends[k, 0, 1:])
                 slip.jump = slip.jump or gap
 
-    def _extended(self, start: float, end: float) -> _Slip:
+    def _extended(self, start: float, end: float, odometry: Floats) -> _Slip:
         slips = self._slips
         if not slips or not slips[-1].start - _PAUSE < start < slips[-1].end + _PAUSE:
-            slips[:] = [*[slip for slip in slips if slip.counts][1 - _MOST :], _Slip(start, end)]
+            slips[:] = [slip for slip in slips if slip.counts][1 - _MOST :]
+            slips.append(_Slip(start, end, odometry))
         slips[-1].end = end
         return slips[-1]
 
@@ -77,7 +90,7 @@ class Slips:
         what = (
             "the wheels turned and the landmarks stayed where they were. The robot was held or was "
             "slipping, so that odometry was set aside."
-            if slip.travel > _LEAST_TRAVEL
+            if slip.is_stall
             else f"the robot came to be {slip.jump:.1f} m from where its odometry had it. Its "
             "wheels slipped or it was carried. It was found again, but the online poses until then "
             "are off."
