@@ -130,3 +130,10 @@ def test_a_map_of_another_place_is_not_called_good(judge):
 def test_a_robot_that_hardly_moved_is_said_to_be_untested(judge):
     (finding,) = judge(room("tags"), events_of(room("tags"), 2.0)).findings
     assert finding.code == "little_motion"
+
+
+def test_a_survey_in_which_many_tags_have_moved_is_not_called_good(judge):
+    scenario = room("tags_surveyed")
+    survey = scenario.landmarks + np.outer(np.arange(12) % 3 == 0, [0.8, 0.8])
+    findings = judge(replace(scenario, surveyed_at=survey), events_of(scenario)).findings
+    assert verdict_of(findings) == "doubtful"

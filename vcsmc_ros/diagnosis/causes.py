@@ -84,11 +84,12 @@ def _units() -> list[float]:
 
 
 def robot_causes(
-    *, bearings: bool, points: bool, arrival_lag: float, shift: float
+    *, bearings: bool, points: bool, arrival_lag: float, shift: float, sensor: tuple[float, ...]
 ) -> list[list[Cause]]:
     """List the guesses at each mistake that sets the odometry and a sensor at odds.
 
-    `arrival_lag` is by how much odometry is newer than the scans that arrive with it.
+    `arrival_lag` is by how much odometry is newer than the scans that arrive with it. `sensor` is
+    where TF puts the sensor on the base.
     """
     families = [[Cause("direction", signs)] for signs in _ODOMETRY_SIGNS]
     families.append([Cause("odometry degrees", (1.0, 1.0, DEGREE))])
@@ -102,7 +103,9 @@ def robot_causes(
         families += [[Cause("bearing sign", angle=-1.0)]]
         families += [[Cause("bearing degrees", angle=a) for a in (DEGREE, -DEGREE)]] * (not points)
         turns = (math.remainder(k * math.pi / 6, math.tau) for k in range(1, 12))
-        families.append([Cause("mount", mount=(0.0, 0.0, turn)) for turn in turns])
+        back_to_front = (-2.0 * sensor[0], -2.0 * sensor[1], math.pi)
+        mounts = [*((0.0, 0.0, turn) for turn in turns), back_to_front]
+        families.append([Cause("mount", mount=mount) for mount in mounts])
     return families + [[Cause("axes", axes=axes)] for axes in _AXES if points]
 
 
@@ -137,9 +140,10 @@ def _worded(cause: Cause) -> tuple[str, str]:
     if cause.kind == "axes":
         return "sensor_axes", _AXES[cause.axes]
     if cause.kind == "mount":
-        place = f"is {x:.2f} m ahead and {y:.2f} m to the left of where TF puts it"
-        turn = f"faces {yaw:.2f} rad to the left of where TF points it"
-        return "sensor_mount", f"The sensor {turn if yaw else place}. Correct its transform"
+        place = f"is {_signed(x, 'm ahead', 'm behind')} and {_signed(y, 'm left', 'm right')}"
+        turn = f"faces {_signed(yaw, 'rad left', 'rad right')}"
+        errors = [turn] * bool(yaw) + [place] * bool(x or y)
+        return "sensor_mount", f"Against TF, the sensor {', and '.join(errors)}. Correct TF"
     side = "behind" if cause.clock > 0 else "ahead of"
     return {
         "clock": (
@@ -158,6 +162,10 @@ def _worded(cause: Cause) -> tuple[str, str]:
             "The map is a mirror image. Negate its y, or swap x and y",
         ),
     }[cause.kind]
+
+
+def _signed(value: float, positive: str, negative: str) -> str:
+    return f"{abs(value):.2f} {positive if value >= 0 else negative}"
 
 
 def _worded_scale(kind: str, ratio: float) -> tuple[str, str]:

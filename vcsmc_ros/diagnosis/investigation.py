@@ -15,7 +15,7 @@ FEWEST_SCANS = 40
 _REFINED = 3
 """Of the best guesses at different mistakes."""
 _MARGIN = 0.5
-"""Nats a sighting by which a cause must beat the set-up as it is, where that fits too."""
+"""Nats a sighting by which a cause must beat the set-up as it is, unless the filter absorbed it."""
 _TIE = 0.3
 """Nats a sighting within which two causes explain the data equally."""
 
@@ -51,8 +51,13 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
     ranges = [distance for distance in ranges if 0.0 < distance < math.inf]
     bearings = points or any(math.isfinite(row[BEARING]) for row in polar)
     typical = statistics.median(ranges or [REFERENCE_RANGE]) * case.settings.streams.range_factor
+    opening = replace(case, events=case.events[: len(case.events) // 4], prior_map=None)
     families = robot_causes(
-        bearings=bearings, points=points, arrival_lag=_arrival_lag(case), shift=0.15 * typical
+        bearings=bearings,
+        points=points,
+        arrival_lag=_arrival_lag(case),
+        shift=0.15 * typical,
+        sensor=try_out(opening, Cause()).sensor,
     )
     if case.prior_map is None:
         return _likeliest(case, families, typical)
@@ -74,7 +79,7 @@ def _likeliest(
     guesses = [max((try_out(case, c) for c in family), key=_evidence) for family in families]
     guesses.sort(key=_evidence, reverse=True)
     trials = [refined(case, trial) for trial in guesses[:_REFINED]] + guesses[_REFINED:]
-    least = as_is.log_odds + count * _MARGIN * as_is.fits
+    least = as_is.log_odds + count * _MARGIN * (as_is.fits or not as_is.absorbed)
     trials = [t for t in trials if t.fits and t.log_odds > least]
     trials.sort(key=_evidence, reverse=True)
     if not trials or not trials[0].cause.is_large(typical):

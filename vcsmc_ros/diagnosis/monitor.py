@@ -22,6 +22,8 @@ SUSPICION = 0.85
 """The doubt at which a cause is worth looking for."""
 _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
 """Of a recording's scans. A kidnapping, or the search at the start, takes fewer."""
+_MISPLACED_SHARE = 0.25
+"""Of the landmarks. If more seem to have moved, it may be the rest that are wrong."""
 _DWARFING = 10.0
 _FEW = 20
 """Sightings, such as are dropped at any start."""
@@ -134,6 +136,10 @@ class Monitor:
         found += [Finding("lost", _LOST)] * lost
         if not inconsistent:
             found += self._misplaced.findings + self._slips.findings
+            count = len(self._misplaced.findings)
+            if count > 2 and count > _MISPLACED_SHARE * len(self._pipeline.filter.landmarks()):
+                symptom = f"{count} landmarks are misplaced, which leaves too few to trust."
+                found.insert(0, Finding("inconsistent", f"{symptom} {_UNEXPLAINED}"))
         return found + coped_with(self._pipeline.counters)
 
     def _note(self, batch: Batch) -> None:

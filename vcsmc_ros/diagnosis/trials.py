@@ -11,6 +11,7 @@ from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.consistency import LIMITS
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Pipeline
 
@@ -18,6 +19,8 @@ _PARTICLES_IN_A_MAP = 4
 _FITTING_SHARE = 0.8
 """Of the second half of a trial's steps, in which the robot must be placed and consistent."""
 _ROUNDS = 3
+_CORRECTIONS = ("scale", "turn_scale", "crab_angle", "lag")
+"""The symptoms that are estimates of the filter's own calibration."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,10 @@ class Trial(NamedTuple):
     fits: bool
     residuals: dict[str, float]
     """What the filter's own calibration still had to correct."""
+    absorbed: bool = False
+    """Whether that was more than a sound robot needs. Undoing the cause may then gain nothing."""
+    sensor: tuple[float, ...] = (0.0, 0.0)
+    """Its position on the base."""
 
 
 def try_out(case: Case, cause: Cause) -> Trial:
@@ -69,7 +76,13 @@ def try_out(case: Case, cause: Cause) -> Trial:
     fits = np.mean((late["doubt"] <= 1.0) & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
     corrections = pipeline.filter.state.calibration.corrections()
     residuals = {key.name: value for key, value in corrections.items()}
-    return Trial(cause, float(steps["log_odds"].sum()), bool(fits), residuals)
+    absorbed = any(
+        np.abs(late["symptoms"][:, index]).max() > limit
+        for index, (name, limit) in enumerate(LIMITS.items())
+        if name in _CORRECTIONS
+    )
+    sensor = tuple(np.median(steps["sensor_pose"][:, :2], axis=0).tolist())
+    return Trial(cause, float(steps["log_odds"].sum()), bool(fits), residuals, absorbed, sensor)
 
 
 def refined(case: Case, trial: Trial) -> Trial:
@@ -93,7 +106,7 @@ def _with_residuals(trial: Trial, *, has_map: bool) -> Cause:
         return replace(cause, clock=cause.clock - residuals["lag"])
     if cause.kind == "mount":
         turn = math.remainder(cause.mount[2] - residuals["crab_angle"], math.tau)
-        return replace(cause, mount=(0.0, 0.0, turn))
+        return replace(cause, mount=(*cause.mount[:2], turn))
     if cause.kind.endswith("scale"):
         odometry, ranges = (max(1.0 + residuals[f"{n}_scale"], 0.1) for n in ("distance", "range"))
         of_ranges = ranges if has_map else odometry * ranges
