@@ -38,7 +38,7 @@ PLANTED = RobotModel(
 def recovered(name, robot, duration, **settings):
     scenario = replace(named_scenario(name), movers=np.zeros((0, 2)))
     log = simulate(scenario, robot, seed=0, duration=duration).log
-    return fitted(log, **settings).model.robot
+    return fitted(log, **settings).robot
 
 
 def fitted(log, **settings):
@@ -49,7 +49,7 @@ def fitted(log, **settings):
             ranks=current(),
             executor=executor,
         )
-        return fit_robot(judge, Model(), lambda _: None)
+        return fit_robot(judge, Model(), lambda _: None).model
 
 
 @pytest.fixture(scope="module")
@@ -125,14 +125,13 @@ def test_each_of_two_sensors_gets_its_own_terms():
         "/camera": replace(camera, robot=replace(camera.robot, lag=0.2)),
         "/radios": replace(radios, robot=replace(radios.robot, range_offset=0.5)),
     }
-    result = fitted(simulate_sensors(scenarios, duration=180).log)
-    model, keys = result.model, [key for key in result.stddevs if key.name == "lag"]
+    model = fitted(simulate_sensors(scenarios, duration=180).log)
     camera, radios = (model.sensor_for(Source(topic)) for topic in scenarios)
     lags = np.array([camera.lag, radios.lag]) + model.motion.response_time
-    # At a steady speed a radio's lag looks like its mount, so it is the less certain of the two.
-    stddevs = np.array([result.stddevs[key] * result.priors[key].prior_stddev for key in keys])
-    print(lags, stddevs)
-    assert np.all(np.abs(lags - [0.2, 0.0]) < 3 * stddevs) and np.all(stddevs < 0.05)
+    assert lags[0] == pytest.approx(0.2, abs=0.04)
+    # At a steady speed a radio's lag looks like its mount, so the drive shows only their sum.
+    # With the camera's lag, the antenna would be 0.11 m off.
+    assert radios.mount_x - scenarios["/radios"].speed * lags[1] == pytest.approx(0.0, abs=0.03)
     np.testing.assert_allclose([camera.range_offset, radios.range_offset], [0.0, 0.5], atol=0.15)
     assert camera.orientation_noise == pytest.approx(0.045, rel=0.2)
     assert camera.flip_rate == pytest.approx(0.1, abs=0.04)
