@@ -2,6 +2,8 @@ import pytest
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes.arguments import NodeArguments
+from vcsmc_ros.nodes.fitter_node import FitterNode
+from vcsmc_ros.nodes.process import ros_context
 
 
 def write(path, section, line):
@@ -44,3 +46,12 @@ def test_a_file_without_any_section_is_refused(tmp_path):
     (tmp_path / "a.yaml").write_text("num_particles: 5\n")
     with pytest.raises(InputError, match="ros__parameters"):
         NodeArguments.split(["--params-file", str(tmp_path / "a.yaml")]).values("vcsmc_filter", "/")
+
+
+def test_a_fitter_that_refused_its_parameters_can_be_destroyed_as_kilted_does():
+    node, arguments = FitterNode.__new__(FitterNode), NodeArguments.split(["-p", "niceness:=-5"])
+    with ros_context([]):
+        with pytest.raises(InputError, match="niceness"):
+            node.__init__(arguments, None)
+        node.destroy_node()
+    assert not list(node.publishers)

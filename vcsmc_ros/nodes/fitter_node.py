@@ -42,6 +42,8 @@ class FitterNode(Node):
 
     def __init__(self, arguments: NodeArguments, stop: Stop) -> None:
         super().__init__("vcsmc_fitter")
+        # This comes first, because Kilted destroys even a node that refused its parameters.
+        self._steps: Steps | None = None
         values, _ = arguments.values(self.get_name(), self.get_namespace())
         settings_from(values)
         declare(self, values, FitterSettings, read_only=True)
@@ -51,7 +53,6 @@ class FitterNode(Node):
         self._filter_values, _ = arguments.values(name, namespace)
         self._get_parameters = self.create_client(GetParameters, f"{filter_node}/get_parameters")
         self._load_model = self.create_client(LoadModel, f"{filter_node}/load_model")
-        self._steps: Steps | None = None
         self._status = FitStatus(state=FitStatus.IDLE, message="No fit has been requested.")
         self._publisher = self.create_publisher(FitStatus, "~/status", LATCHED)
         self._publisher.publish(self._status)
