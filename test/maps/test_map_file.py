@@ -22,6 +22,7 @@ SURVEYS = {
     "euro.csv": 'sep=;\nRaum 1;;;\n;;;\nNote;Tag ID;Y (m);X (m)\n"a;b";3;-2,5;1\n;10;4;0,1\n;;;\n',
     "units.tsv": "id\tx [cm]\ty_mm\n3.0\t100\t\N{MINUS SIGN}2500\n10\t10\t4000\n",
     "unit row.csv": "id,x,y,note\n-,[cm],mm,\n3,100,-2500\n10,10,4000\n",
+    "dashes for units.csv": "id,x (cm),y\n-,-,m\n3,100,-2.5\n10,10,4\n",
     "thousands.csv": 'id,x (mm),y (mm)\n3,"1,000","-2,500.0"\n10,100,"4,000"\n',
     "tausender.csv": "id;x (mm);y (mm)\n3;1.000;-2.500,0\n10;100;4.000\n",
     "milliers.csv": "id;x (mm);y (mm)\n3;1\u202f000;-2 500,0\n10;100;4'000\n",

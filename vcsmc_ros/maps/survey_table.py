@@ -57,10 +57,14 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _with_units(header: list[str], row: list[str]) -> list[str] | None:
-    """If a row holds units where x and y should be, return the header with them in it."""
+    """If a row holds units where x and y should be, return the header with them in it.
+
+    A dash or a blank leaves the header's unit, unless the row has a number, as a landmark's does.
+    """
     columns, headed = _columns(header), list(header)
     units = [cell.strip("[]() ") for cell in row] + [""] * len(header)
-    if not all(units[columns[axis][0]].lower() in _LENGTH_UNITS for axis in "xy"):
+    known = _LENGTH_UNITS if re.search(r"\d", "".join(row)) else _LENGTH_UNITS | {"", "-"}
+    if not all(units[columns[axis][0]].lower() in known for axis in "xy"):
         return None
     for name, (index, scale) in columns.items():
         if name not in ("id", "class") and units[index].strip("-"):
