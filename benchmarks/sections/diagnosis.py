@@ -1,7 +1,7 @@
 """Faults: those that must be named, those that must be coped with, and false alarms."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -89,6 +89,9 @@ def verdicts(context: Context) -> Report:
     """Sound logs, which must be called good, and real logs spoiled in ways that have no code."""
     real = [*context.mrclam(), context.cut(datasets.woods(context.data))]
     alarms = {log.name: _codes(_judged([*log_events(log.log)], thorough=True)) for log in real}
+    for dataset in real:
+        timed = ((event.stamp or -np.inf, event) for event in log_events(dataset.log))
+        alarms[f"{dataset.name}, live"] = [code for _, code in _live_causes(timed)]
     for kind in ROOMS:
         for seed in range(context.scaled(ROOM_COUNT)):
             scenario = room(kind, seed)
@@ -144,12 +147,12 @@ def _codes(judged: Judged) -> list[str]:
     return [finding.code for finding in judged.findings]
 
 
-def _seconds_to_name(
-    code: str, timed: list[tuple[float, Event]], survey: LandmarkMap | None
-) -> float:
-    """Drive as the node would, which looks each second and runs one investigation at a time."""
+def _live_causes(
+    timed: Iterable[tuple[float, Event]], survey: LandmarkMap | None = None
+) -> Iterator[tuple[float, str]]:
+    """Yield each code with its time, as the node finds them. It looks each second."""
     pipeline = Pipeline(Settings(), load_model(), survey)
-    diagnosis, next_look = LiveDiagnosis(pipeline), START_TIME
+    diagnosis, next_look = LiveDiagnosis(pipeline), -np.inf
     for moment, event in timed:
         pipeline.add(event)
         diagnosis.window.add(event)
@@ -159,11 +162,15 @@ def _seconds_to_name(
                 started = time.process_time()
                 diagnosis.causes = investigate(case)
                 next_look = moment + np.ceil(time.process_time() - started + PROCESS_START)
-                if any(finding.code == code for finding in diagnosis.causes):
-                    return next_look - START_TIME
-            if next_look > START_TIME + LIVE_SECONDS:
-                break
-    return np.inf
+                yield from ((next_look, finding.code) for finding in diagnosis.causes)
+
+
+def _seconds_to_name(
+    code: str, timed: list[tuple[float, Event]], survey: LandmarkMap | None
+) -> float:
+    early = (arrival for arrival in timed if arrival[0] < START_TIME + LIVE_SECONDS)
+    times = (moment for moment, found in _live_causes(early, survey) if found == code)
+    return next(times, np.inf) - START_TIME
 
 
 def _errors(track: Track, path: Floats, *, aligned: bool) -> tuple[float, float]:

@@ -7,10 +7,15 @@ import numpy as np
 import pytest
 
 from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, verdict_of
+from vcsmc_ros.diagnosis.monitor import Monitor
+from vcsmc_ros.models.model_file import load_model
+from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import START_TIME, room, simulate
 from vcsmc_ros.simulation.drivers import arrivals
 from vcsmc_ros.simulation.faults import FAULTS
 from vcsmc_ros.streams.events import Odometry, Scan
+from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.tracks import filter_events
 
 MISTAKES = [kind for kind, fault in FAULTS.items() if fault.code in SET_UP_FAULTS]
 
@@ -137,3 +142,12 @@ def test_a_survey_in_which_many_tags_have_moved_is_not_called_good(judge):
     survey = scenario.landmarks + np.outer(np.arange(12) % 3 == 0, [0.8, 0.8])
     findings = judge(replace(scenario, surveyed_at=survey), events_of(scenario)).findings
     assert verdict_of(findings) == "doubtful"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_run_without_a_thorough_check_suspects_a_shifted_camera(seed):
+    pipeline = Pipeline(Settings(), load_model())
+    monitor = Monitor(pipeline)
+    filter_events(pipeline, events_of(room("shifted_camera", seed), seed=seed))
+    monitor.update()
+    assert monitor.is_suspect

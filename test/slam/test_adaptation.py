@@ -99,3 +99,12 @@ def test_a_standing_robot_corrects_its_pose_and_does_not_grow_sure():
         spreads.append(np.trace(estimator.covariance[:2, :2]))
     assert np.hypot(*estimator.pose[:2]) < 0.04
     assert spreads[-1] > 0.7 * spreads[10]
+
+
+@pytest.mark.parametrize("has_map", [False, True])
+def test_ranges_alone_correct_the_crab_angle_only_in_a_map(has_map):
+    scenario = named_scenario("range-only")
+    log = simulate(scenario, RobotModel(crab_angle=0.08), duration=60).log
+    state, _ = filtered(log, scenario.survey() if has_map else None)
+    found = {key.name: value for key, value in state.calibration.corrections().items()}
+    assert (found["crab_angle"] != 0.0) == has_map

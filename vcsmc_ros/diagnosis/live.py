@@ -10,6 +10,8 @@ from vcsmc_ros.streams.pipeline import Pipeline
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = FEWEST_SCANS // 4, 4 * SCANS
 """New scans between investigations. The pause doubles for as long as there is something to find."""
+_FIRST_SUSPICION = 0.45
+"""A mistake in the set-up is there from the start, so the first scans are examined on less doubt."""
 
 
 class LiveDiagnosis:
@@ -36,7 +38,8 @@ class LiveDiagnosis:
         monitor.update()
         if self.window.total < self._due:
             return None
-        if not (self.causes or monitor.is_suspect or self._pipeline.filter.lost):
+        is_hinted = self.window.total <= SCANS and monitor.worst_doubt > _FIRST_SUSPICION
+        if not (self.causes or is_hinted or monitor.is_suspect or self._pipeline.filter.lost):
             self._pause = _SHORTEST_PAUSE
             return None
         case = monitor.case(self.window)

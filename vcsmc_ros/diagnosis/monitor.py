@@ -20,6 +20,8 @@ from vcsmc_ros.streams.pipeline import Pipeline
 
 SUSPICION = 0.85
 """The doubt at which a cause is worth looking for."""
+_SURPRISE = 2.5
+"""The same of the filter's `surprise`, which is one if its covariance is right."""
 _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
 """Of a recording's scans. A kidnapping, or the search at the start, takes fewer."""
 _MISPLACED_SHARE = 0.25
@@ -72,7 +74,8 @@ class Monitor:
     @property
     def is_suspect(self) -> bool:
         """Whether there was a symptom, or a fault could be there and show none."""
-        return self.worst_doubt > SUSPICION or self.drops_most or self.is_dwarfed
+        has_symptom = self.worst_doubt > SUSPICION or self._pipeline.filter.surprise > _SURPRISE
+        return has_symptom or self.drops_most or self.is_dwarfed
 
     @property
     def was_inconsistent(self) -> bool:

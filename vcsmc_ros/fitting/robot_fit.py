@@ -23,6 +23,7 @@ from vcsmc_ros.fitting.sensors import (
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.motion import HEADING_TERMS
 from vcsmc_ros.models.robot import TERMS
+from vcsmc_ros.models.sightings import BEARING
 
 _SYSTEMATIC_ITERATIONS, _ITERATIONS = 3, 9
 _ROUNDS_WITHOUT_IDS = 3
@@ -61,6 +62,9 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     surveyed = any(ranks.gather(any(excerpt.prior_map for excerpt in judge.excerpts)))
     scale = scale_key(contents, settings.scale_reference)
     held = [Key(name) for name in HEADING_TERMS if inertial] + [scale] * (not surveyed)
+    kinds = [kind for own in contents.values() for kind in own.kinds]
+    if not surveyed and not any(BEARING in kind.needs for kind in kinds):
+        held.append(Key("crab_angle"))  # it would only turn the map
     free = free_terms(priors, contents, held)
     systematic = {key: term for key, term in free.items() if term.scale == "linear"}
     rounds = _ROUNDS_WITHOUT_IDS if any(own.unlabelled for own in contents.values()) else 1

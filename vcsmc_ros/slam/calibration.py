@@ -39,6 +39,9 @@ _VARIANCES = np.array([[1.0, 1.0], [1.0, 0.06], [1.0, 0.001]])
 """Of each grade's position and heading, relative to the model's."""
 _CHANCE = np.array([0.6, 0.25, 0.15])
 
+_CRAB_TERM = ONLINE_MOTION_TERMS.index("crab_angle")
+_CRAB = MOTION_TERMS + _CRAB_TERM
+
 _LEAST_WITHOUT_IDS = {"default": 0.5, "fitted": 3.0}
 """Factors on a sensor's variances, while mapping without ids. A fitted noise is that from one scan
 to the next. A landmark that is seen again from elsewhere is further off, and would be doubled."""
@@ -125,8 +128,11 @@ class Calibration:
         if len(self.sources) < MAX_SENSORS:
             if self.sources:
                 self._widen_head()
+            held = self._holds_crab_angle
             self.sources.append(source)
             self._kinds.append(kinds_in(sightings))
+            if self._holds_crab_angle != held:
+                self._reset_terms(slice(_CRAB, _CRAB + 1), self._motion_stddevs()[:, [_CRAB_TERM]])
             self._parts["sensor_count"] = len(self.sources)
             self._calibrate_sensor(len(self.sources) - 1)
         return len(self.sources) - 1
@@ -166,13 +172,23 @@ class Calibration:
             self._calibrate_sensor(index)
 
     def _calibrate_motion_terms(self) -> None:
+        self._reset_terms(slice(MOTION_TERMS, DRIFT), self._motion_stddevs())
+
+    def _motion_stddevs(self) -> Floats:
         stddevs = np.zeros((GRADES, len(ONLINE_MOTION_TERMS)))
         for column, name in enumerate(ONLINE_MOTION_TERMS):
             prior = TERMS[name].at_size(self.model.size or 1.0).prior_stddev
             if name != "distance_scale" or not self._holds_scale("odometry"):
                 stddevs[:, column] = self.model.uncertainty.get(Key(name), prior)
             stddevs[INERTIAL, column] *= name not in HEADING_TERMS
-        self._reset_terms(slice(MOTION_TERMS, DRIFT), stddevs)
+        stddevs[:, _CRAB_TERM] *= not self._holds_crab_angle
+        return stddevs
+
+    @property
+    def _holds_crab_angle(self) -> bool:
+        """In a map made from ranges alone, it would only turn the whole path."""
+        needs = {column for kinds in self._kinds for kind in kinds for column in kind.needs}
+        return not self._has_map and RANGE in needs and BEARING not in needs
 
     def _holds_scale(self, reference: str) -> bool:
         """A map fixes the scale. Without one, the reference must."""

@@ -127,6 +127,11 @@ class Filter:
         """Whether the filter is searching for its pose."""
         return self._recovery.lost
 
+    @property
+    def surprise(self) -> float:
+        """The mean normalised squared innovation of the landmarks that came back into view."""
+        return float(self.state.estimate["surprise"])
+
     def displacement(self, path: Floats) -> Record:
         """Return the calibrated motion along an odometry path, as a `DISPLACEMENT`."""
         return self.state.displacement(path)
