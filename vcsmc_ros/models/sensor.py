@@ -37,12 +37,9 @@ class SensorModel(
 
     lag: float = offset(0.0, "s", "Sighting stamp less the matching odometry stamp", 0.15, 2.0)
     lag_noise: float = level(0.01, "s", "Scatter of the lag, from scan to scan")
-    mount_x: float = offset(
-        0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0, size=1
-    )
-    mount_y: float = offset(
-        0.0, "m", "Correction to the sensor's position, left", 0.05, 10.0, size=1
-    )
+    # A mount is measured on the robot, so its error does not grow with the size of the world.
+    mount_x: float = offset(0.0, "m", "Correction to the sensor's position, forward", 0.1, 10.0)
+    mount_y: float = offset(0.0, "m", "Correction to the sensor's position, left", 0.05, 10.0)
     tail_rate: float = rate(0.05, "Share of sightings with three times the noise", most=0.3)
     outlier_rate: float = rate(0.02, "Share of sightings with an id that are wrong")
     clutter_rate: float = level(0.05, "1/scan", "Sightings that match no known landmark")
