@@ -30,7 +30,7 @@ SENSOR = record(
     excess_lag=float,  # its model's lag, less the reference
     unlabelled=bool,  # its last sightings included one without an id
     coverage=COVERAGE,
-    least_level=float,  # of the factors on the variances of sightings without ids
+    least_level=float,  # of the factors on the variances, while a landmark is in doubt
     noise=(NOISE, KIND_COUNT),
     travel=float,  # the odometer's, at its last scan
     series=SERIES,  # of its scans
@@ -114,11 +114,10 @@ def _add_observation(
     seen = scan.observations[scan.count]
     # While a landmark's identity or place is in doubt, too little noise would split it in two.
     certain = frozen or (sighting[ID] >= 0 and math.isfinite(sighting[RANGE] + sighting[BEARING]))
+    least = source.least_level if sighting[ID] < 0 else max(source.least_level, 1.0)
     for k in range(2):
         factor = source.noise[kind].factors[k]
-        seen.measurement.level[k] = (
-            factor if certain else max(factor, source.least_level if sighting[ID] < 0 else 1.0)
-        )
+        seen.measurement.level[k] = factor if certain else max(factor, least)
     if sensor.read(kind, scan.model, sighting, seen.measurement):
         seen.row, seen.slot = row, NONE
         seen.label = int(sighting[ID]) if sighting[ID] >= 0 else UNLABELLED
