@@ -24,6 +24,7 @@ from rclpy.node import Node
 from benchmarks import live
 from benchmarks.report import bounded, number, table, target_table
 from vcsmc_ros.msg import SightingArray
+from vcsmc_ros.nodes.process import RCLError
 from vcsmc_ros.simulation import Tick, named_scenario, stream
 from vcsmc_ros.slam.warm_up import compile_filter
 
@@ -133,7 +134,7 @@ def main() -> None:
     rclpy.init()
     node = Node(options.be)
     helpers[options.be](node)
-    with suppress(ExternalShutdownException):
+    with suppress(ExternalShutdownException, RCLError):  # the signal can come at any moment
         rclpy.spin(node)
 
 
