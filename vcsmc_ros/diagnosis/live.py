@@ -11,7 +11,7 @@ from vcsmc_ros.streams.pipeline import Pipeline
 _SHORTEST_PAUSE, _LONGEST_PAUSE = FEWEST_SCANS // 4, 4 * SCANS
 """New scans between investigations. The pause doubles for as long as there is something to find."""
 _FIRST_SUSPICION = 0.45
-"""A mistake in the set-up is there from the start, so the first scans are examined on less doubt."""
+"""A mistake in the set-up is there from the start, so less doubt will do in the first scans."""
 
 
 class LiveDiagnosis:
