@@ -10,7 +10,7 @@ from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, verdict_of
 from vcsmc_ros.diagnosis.monitor import Monitor
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.settings import Settings
-from vcsmc_ros.simulation import START_TIME, room, simulate
+from vcsmc_ros.simulation import START_TIME, named_scenario, room, simulate
 from vcsmc_ros.simulation.drivers import arrivals
 from vcsmc_ros.simulation.faults import FAULTS
 from vcsmc_ros.streams.events import Odometry, Scan
@@ -151,3 +151,13 @@ def test_a_run_without_a_thorough_check_suspects_a_shifted_camera(seed):
     filter_events(pipeline, events_of(room("shifted_camera", seed), seed=seed))
     monitor.update()
     assert monitor.is_suspect
+
+
+def test_half_an_hour_of_misread_ids_adds_up_to_no_suspicion():
+    scenario = replace(named_scenario("loop"), scan_rate=5.0, odometry_rate=10.0)
+    pipeline = Pipeline(Settings(), load_model())
+    monitor = Monitor(pipeline)
+    filter_events(pipeline, events_of(scenario, 1800.0))
+    monitor.update()
+    assert monitor.findings([], inconsistent=False, lost=False) == []
+    assert not monitor.is_suspect

@@ -11,12 +11,13 @@ from vcsmc_ros.models.sightings import BEARING, ID, RANGE
 from vcsmc_ros.numerics.geometry import compose, transform
 from vcsmc_ros.numerics.records import Records
 
-_WITNESSES = 8
-"""Sightings that must agree on a place. Outliers are scattered."""
+_WITNESSES, _SPAN = 8, 300
+"""So many sightings must agree on a place, within so many steps of one of them. Outliers are
+scattered, and although a misread id lies on another landmark, it comes alone."""
 _SAME_PLACE = 0.08
 """As a share of the range."""
-_MOST_SIGHTINGS, _MOST_IDS = 400, 256
-_X, _Y, _REACH, _REJECTED = range(4)
+_MOST_SIGHTINGS, _MOST_IDS = 200, 256
+_X, _Y, _REACH, _REJECTED, _STEP = range(5)
 
 
 class MisplacedLandmarks:
@@ -25,6 +26,7 @@ class MisplacedLandmarks:
     def __init__(self) -> None:
         self._sightings: dict[int, Floats] = {}
         self._findings: dict[int, Finding] = {}
+        self._steps = 0
 
     @property
     def findings(self) -> list[Finding]:
@@ -43,6 +45,7 @@ class MisplacedLandmarks:
 
         A sighting counts while other landmarks vouch for the pose.
         """
+        numbers, self._steps = self._steps + step, self._steps + len(steps)
         vouched = np.convolve(matched, [1, 1, 1])[:-2] > 0
         vouched &= ~steps["lost"] & ~steps["held"] & (steps["doubt"] <= 1.0)
         usable = vouched[step] & (sightings[:, ID] >= 0)
@@ -54,15 +57,16 @@ class MisplacedLandmarks:
         labels, ranges, bearings = sightings[rows, :3].T
         sensors = compose(steps["pose"][step[rows]], steps["sensor_pose"][step[rows], :3])
         seen = ranges[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
-        places = np.column_stack([transform(sensors, seen), ranges, rejected[rows]])
+        places = np.column_stack([transform(sensors, seen), ranges, rejected[rows], numbers[rows]])
         for label in map(int, np.unique(labels)):
             self._add(label, places[labels == label])
 
     def _add(self, label: int, places: Floats) -> None:
         known = self._sightings.pop(label, places[:0])
         rows = np.vstack([known, places])
-        # The rejections are the evidence, so the others make room first.
-        surplus = np.argsort(rows[:, _REJECTED], kind="stable")[:-_MOST_SIGHTINGS]
+        # Neither the rejected nor the accepted may push the others out.
+        kinds = (np.flatnonzero(rows[:, _REJECTED] == kind) for kind in (0, 1))
+        surplus = np.concatenate([own[:-_MOST_SIGHTINGS] for own in kinds])
         self._sightings[label] = rows = np.delete(rows, surplus, axis=0)
         if len(self._sightings) > _MOST_IDS:
             del self._sightings[next(iter(self._sightings))]
@@ -100,6 +104,7 @@ def _places(rows: Floats, chosen: NDArray[np.bool_]) -> Iterator[tuple[int, Floa
     if len(indices) >= _WITNESSES:
         points = rows[indices, :2] @ [1, 1j]
         near = np.abs(points[:, None] - points) < _SAME_PLACE * rows[indices, _REACH]
+        near &= np.abs(rows[indices, _STEP, None] - rows[indices, _STEP]) <= _SPAN
         for k in np.flatnonzero(near.sum(axis=1) >= _WITNESSES):
             yield int(indices[k]), rows[indices[near[k]], :2].mean(axis=0)
 

@@ -12,7 +12,7 @@ from vcsmc_ros.slam.adaptation.odometry import ODOMETRY_NOISE, learn_odometry
 from vcsmc_ros.slam.adaptation.sensor import learn_noise, note_surprise
 from vcsmc_ros.slam.association.innovation import INNOVATION
 from vcsmc_ros.slam.association.outliers import LOST_AT
-from vcsmc_ros.slam.association.update import OUTCOME, observe
+from vcsmc_ros.slam.association.update import OUTCOME, REJECTED, observe
 from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.consistency import (
     CONSISTENCY,
@@ -235,7 +235,8 @@ def _learn(parts: Record, p: Record, seen: Record, outcome: Record, store: Store
         noise = parts.sensors[scan.sensor].noise[m.kind]
         learn_noise(noise, m, comparison, 1.0 - correlation(comparison.travel))
         if m.feature == POSITION:
-            parts.estimate.surprise = note_surprise(parts.estimate.surprise, m, comparison)
+            if outcome.fate != REJECTED:  # a misread id is no landmark that came back into view
+                parts.estimate.surprise = note_surprise(parts.estimate.surprise, m, comparison)
             if comparison.confirmed:
                 reference = store.slots[comparison.slot].reference
                 heading = parts.estimate.covariance[YAW, YAW]
