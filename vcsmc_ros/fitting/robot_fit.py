@@ -52,7 +52,7 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     settings, ranks, executor = judge.settings, judge.ranks, judge.executor
     logs = [excerpt.log for excerpt in judge.excerpts]
     # The starting model may be of another robot, so the first pass does not trust it.
-    model, curve = with_own_sensors(start, logs, ranks), []
+    model, curve = with_own_sensors(replace(start, margin=Model.margin), logs, ranks), []
     contents = contents_of(model, logs, ranks)
     own = priors_of(contents, 1.0)
     model = replace(model, uncertainty={k: v for k, v in start.uncertainty.items() if k not in own})

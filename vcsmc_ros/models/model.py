@@ -33,6 +33,10 @@ class Model:
     network: Network = field(default_factory=untrained_network)
     size: float | None = 1.0
     """Of the world that its terms are for; see `size_of`. None leaves it to the data."""
+    margin: float = 3.0
+    """The least factor on a fitted sensor's variances, while mapping without ids or from rings and
+    rays. A fitted noise is that from one scan to the next. A landmark that is seen again from
+    elsewhere is further off, and would be doubled, or settle on its mirror image."""
 
     @classmethod
     def of(cls, robot: RobotModel, proposal: Network | None = None) -> "Model":

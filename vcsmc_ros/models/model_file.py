@@ -40,6 +40,7 @@ def save_model(model: Model, path: str | Path) -> None:
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "size": model.size,
+        "margin": model.margin,
         "motion": part(model.motion, ANY_SOURCE),
         "sensors": [name._asdict() | part(terms, name) for name, terms in model.sensors.items()],
         "network": {name: np.asarray(v).tolist() for name, v in asdict(model.network).items()},
@@ -99,7 +100,7 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
         sections = {"terms": terms, "uncertainty": uncertainty}
         return {k: {n: v for n, v in s.items() if n in names} for k, s in sections.items()}
 
-    return content | {"motion": part(MOTION_TERMS), "sensors": [part(SENSOR_TERMS)]}
+    return content | {"margin": 1.0, "motion": part(MOTION_TERMS), "sensors": [part(SENSOR_TERMS)]}
 
 
 def _parse(content: dict[str, Any]) -> Model:
@@ -129,6 +130,7 @@ def _parse(content: dict[str, Any]) -> Model:
         sensors={ANY_SOURCE: SensorModel()} | sensors,
         uncertainty=uncertainty,
         size=size,
+        margin=_number({"margin": Model.margin} | content, "margin", (0.1, 100.0)),
         network=Network(
             hidden=_matrix(weights, "hidden", (network.FEATURES + 1, network.HIDDEN)),
             output=_matrix(weights, "output", (network.HIDDEN + 1, network.OUTPUTS)),

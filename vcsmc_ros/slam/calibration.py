@@ -42,10 +42,8 @@ _CHANCE = np.array([0.6, 0.25, 0.15])
 _CRAB_TERM = ONLINE_MOTION_TERMS.index("crab_angle")
 _CRAB = MOTION_TERMS + _CRAB_TERM
 
-_LEAST_IN_DOUBT = {"default": 0.5, "fitted": 3.0}
-"""Factors on a sensor's variances, while mapping without ids or from rings and rays. A fitted noise
-is that from one scan to the next. A landmark that is seen again from elsewhere is further off, and
-would be doubled, or settle on its mirror image."""
+_DEFAULT_MARGIN = 0.5
+"""Stands for `Model.margin` in the default model, whose noise is broad already."""
 _SIZING_SIGHTINGS = 32
 """The size of the world is taken from so many of the first sightings."""
 _OTHER_SIZE = 2.5
@@ -203,10 +201,8 @@ class Calibration:
         terms, first = model.sensors[entry], int(sensor["terms"])
         sensor["model"], sensor["excess_lag"] = astuple(terms), terms.lag - model.reference_lag
         sensor["coverage"]["detection_rate"] = terms.detection_rate
-        sensor["least_level"] = (
-            _LEAST_IN_DOUBT["fitted" if self._given.size else "default"]
-            ** self._settings.online_calibration
-        )
+        margin = self._given.margin if self._given.size else _DEFAULT_MARGIN
+        sensor["least_level"] = margin**self._settings.online_calibration
         sensor["noise"], sensor["noise"]["factors"] = 0.0, 1.0
         stddevs = {
             name: model.uncertainty.get(
