@@ -12,6 +12,7 @@ from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.numerics.records import Record
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import STEP, Batch, batch_of, with_history
+from vcsmc_ros.slam.closure.loops import LoopCloser
 from vcsmc_ros.slam.history import History, history_of
 from vcsmc_ros.slam.mapping.naming import Names
 from vcsmc_ros.slam.mapping.prior_map import map_of
@@ -44,7 +45,7 @@ class Filter:
         self.state = State(model, settings, prior_map)
         self._names = Names(prior_map)
         self._frozen_map = prior_map if self.state.ledger["frozen"] else None
-        self._recovery = Recovery(self.state)
+        self._recovery, self._loops = Recovery(self.state), LoopCloser(self.state)
         # Looking a field up by name takes longer than a particle's step.
         estimate = self.state.estimate
         self._pose, self._covariance = estimate["pose"], estimate["covariance"]
@@ -86,6 +87,8 @@ class Filter:
             self._batches.append(batch)
         while done < len(batch.steps):
             done = self.state.run(batch, done)
+            if self._loops.after_step():
+                self.state.take_stock(batch, done - 1)
             if self._recovery.after_step():
                 batch.steps["pose"][done - 1] = self._pose
                 batch.steps["covariance"][done - 1] = self._covariance
@@ -155,7 +158,9 @@ class Filter:
         """Return every step so far. The filter must have been told to `keep_history`."""
         if not self._batches:
             raise ValueError("The filter has kept no history.")
-        return history_of(self._batches, self.state, *self._landmarks(), self._prior_map)
+        return history_of(
+            self._batches, self.state, *self._landmarks(), self._prior_map, self._loops.partners
+        )
 
     def _landmarks(self) -> tuple[LandmarkMap, Ints]:
         """Return the map, and its landmarks' serial numbers."""

@@ -40,13 +40,20 @@ def history_of(
     landmarks: LandmarkMap,
     landmark_serials: Ints,
     prior_map: LandmarkMap | None,
+    partners: dict[int, int],
 ) -> History:
-    """Sum up the batches that a state has run, all of which were `with_history`."""
+    """Sum up the batches that a state has run, all of which were `with_history`.
+
+    A landmark that has left the map gives its sightings to its partner, if a loop gave it one.
+    """
     batch, best = _joined(batches), state.particles[state.population["best"]]
     grade = state.calibration.grades[[best["grade"]]]
+    serials = serials_along_lineage(batch, int(best["index"]))
+    for serial in sorted(partners.keys() - set(landmark_serials.tolist()), reverse=True):
+        serials[serials == serial] = partners[serial]
     return History(
         batch=batch,
-        serials=serials_along_lineage(batch, int(best["index"])),
+        serials=serials,
         landmarks=landmarks,
         landmark_serials=landmark_serials,
         prior_map=prior_map,

@@ -23,7 +23,7 @@ from vcsmc_ros.slam.particles.particle import (
 )
 from vcsmc_ros.slam.particles.resampling import use_all_particles
 from vcsmc_ros.slam.proposal.sampling import PROPOSALS
-from vcsmc_ros.slam.step import PARTS, SPARE_SLOTS, run
+from vcsmc_ros.slam.step import PARTS, SPARE_SLOTS, run, take_stock
 
 _FEWEST = 8
 
@@ -46,6 +46,7 @@ class State:
         self.population, self.estimate = parts["population"], parts["estimate"]
         self.odometer, self.scan = parts["odometer"], parts["scan"]
         self.proposal, self.sensors = parts["proposal"], parts["sensors"]
+        self.watch = parts["watch"]
         parts["stall"]["log_odds"] = -math.inf
         self.options["seed"], self.options["sampled_share"] = settings.seed, settings.sampled_share
         self.options["lost_at"], self.options["adapting"] = math.inf, settings.online_calibration
@@ -78,10 +79,14 @@ class State:
         return done
 
     def run_all(self, batch: Batch) -> None:
-        """Take every step of a batch, and make no search if the robot gets lost."""
+        """Take every step of a batch, and make no search for a lost robot or for a loop."""
         done = 0
         while done < len(batch.steps):
             done = self.run(batch, done)
+
+    def take_stock(self, batch: Batch, index: int) -> None:
+        """Sum the last step up again, after a change to the particles and their weights."""
+        take_stock(self.particles, self._block, batch, index)
 
     def lay_out(self, log: Log) -> Batch:
         """Return a log's scans as steps for this filter."""

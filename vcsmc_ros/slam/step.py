@@ -14,6 +14,7 @@ from vcsmc_ros.slam.association.innovation import INNOVATION
 from vcsmc_ros.slam.association.outliers import LOST_AT
 from vcsmc_ros.slam.association.update import OUTCOME, REJECTED, observe
 from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.closure.watch import WATCH, is_search_due
 from vcsmc_ros.slam.consistency import (
     CONSISTENCY,
     note_adaptation,
@@ -72,6 +73,7 @@ PARTS = record(
     scan=SCAN,
     estimate=ESTIMATE,
     stall=STALL,
+    watch=WATCH,
     consistency=CONSISTENCY,
     sensors=(SENSOR, MAX_SENSORS),
 )
@@ -84,7 +86,7 @@ _LOADING = record(matrix=(float, 3, 3))
 def run(every: Records, block: Records, store: Store, batch: Batch, first: int) -> int:
     """Take the steps of a batch from `first` on, and return the next one to take.
 
-    It stops early when the store needs to grow or the robot is lost.
+    It stops early when the store needs to grow, the robot is lost, or a search for loops is due.
     """
     parts, ledger = block[0], store.ledger[0]
     options, grades, population = parts.options, parts.odometry.grades, parts.population
@@ -179,25 +181,38 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
             note_view(coverage, best.viewpoint)
         if scan.count > 0 and options.adapting and not population.searching:
             learn_odometry(parts.odometry, particles, best, odometer.travel)
-        widening = _widening(scan, estimate.surprise, options.sampled_share)
-        clock = _reference_clock(parts.sensors, parts.sensor_count, scan, estimate)
-        summarise(
-            particles,
-            best,
-            scan.twist,
-            clock,
-            widening,
-            population.multimodal,
-            estimate,
-        )
+        _summarise(particles, best, parts)
         population.multimodal = population.multimodal and is_scattered(best, estimate)
         _examine(parts, best, step)
         _report(estimate, step)
         step.travel = odometer.travel
         step.effective_sample_size, step.refused = population.effective_sample_size, ledger.refused
-        if estimate.rejections >= options.lost_at or len(store.slots) - ledger.used < SPARE_SLOTS:
+        is_due = scan.unlabelled and is_search_due(parts.watch, best, store, scan.step)
+        is_full = len(store.slots) - ledger.used < SPARE_SLOTS
+        if is_due or is_full or estimate.rejections >= options.lost_at:
             return index + 1
     return len(batch.steps)
+
+
+@entry_point
+def take_stock(every: Records, block: Records, batch: Batch, index: int) -> None:
+    """Sum a step up again, after its particles and their weights have been changed."""
+    parts, step = block[0], batch.steps[index]
+    population, estimate = parts.population, parts.estimate
+    gained = normalise(every, population)
+    step.log_likelihood += gained
+    estimate.log_evidence += gained
+    _summarise(every[: population.count], every[population.best], parts)
+    widen_if_inconsistent(parts.consistency, 0.5 * parts.scan.reach, estimate.covariance)
+    _report(estimate, step)
+
+
+@compiled
+def _summarise(particles: Records, best: Record, parts: Record) -> None:
+    scan, estimate = parts.scan, parts.estimate
+    widening = _widening(scan, estimate.surprise, parts.options.sampled_share)
+    clock = _reference_clock(parts.sensors, parts.sensor_count, scan, estimate)
+    summarise(particles, best, scan.twist, clock, widening, parts.population.multimodal, estimate)
 
 
 @compiled

@@ -7,7 +7,7 @@ from vcsmc_ros.models.measurements.polar import range_and_bearing, target, true_
 from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.models.viewpoint import X, Y
 from vcsmc_ros.numerics.algebra import wrap
-from vcsmc_ros.numerics.compilation import compiled
+from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import NONE, Record, Records, local
 from vcsmc_ros.slam.mapping.dormant import (
     add_anchor,
@@ -18,6 +18,7 @@ from vcsmc_ros.slam.mapping.dormant import (
     wake,
 )
 from vcsmc_ros.slam.mapping.store import Store, allocate, is_dormant, list_nearby
+from vcsmc_ros.slam.particles.gaussian import find_node
 from vcsmc_ros.slam.particles.particle import ANCHOR_BASE, ANCHOR_TIP
 
 _CROWDED = 24
@@ -25,6 +26,8 @@ _CROWDED = 24
 _RELIST_STEPS, _REFRESH_STEPS = 16, 512
 _CANDIDATES = 3
 """A sighting without an id wakes those of its nearest landmarks that are dormant, this many."""
+_SEARCHED = 0.25
+"""They are within this share of the sensor's reach."""
 
 
 @compiled
@@ -44,7 +47,11 @@ def drop_anchor(particles: Records, best: Record, scan: Record, store: Store) ->
 
 @compiled
 def relist(particles: Records, best: Record, scan: Record, store: Store) -> None:
-    """Keep the list of dormant landmarks that some particle may be able to see."""
+    """Keep the list of dormant landmarks that some particle may be able to see.
+
+    One that the robot has drifted from by more than `activate` searches is left out. A single
+    sighting would take the wrong one for it, so such a loop is left to `slam.closure`.
+    """
     centre, spread, place = store.ledger[0].nearby_centre, 0.0, local(LOCATION)
     for i in range(len(particles)):
         p = particles[i]
@@ -54,6 +61,7 @@ def relist(particles: Records, best: Record, scan: Record, store: Store) -> None
         return
     centre[0], centre[1], centre[2] = best.mean[X], best.mean[Y], spread + 1.5 * scan.reach
     store.ledger[0].nearby_count = 0
+    surest = math.sqrt(best.cov[X, X] + best.cov[Y, Y]) - _SEARCHED * scan.reach
     for slot in range(len(store.slots)):
         entry = store.slots[slot]
         entry.listed = False
@@ -63,6 +71,9 @@ def relist(particles: Records, best: Record, scan: Record, store: Store) -> None
             if stale and is_dormant(best, store, slot):
                 locate_dormant(best, store, slot, place)
                 entry.x, entry.y = place.x, place.y
+                has_drifted = math.sqrt(place.xx + place.yy) < surest
+                if has_drifted and store.dormant[slot, best.index].parents[0] != NONE:
+                    continue
             if (entry.x - centre[0]) ** 2 + (entry.y - centre[1]) ** 2 < centre[2] ** 2:
                 list_nearby(store, slot)
 
@@ -79,12 +90,24 @@ def activate(p: Record, scan: Record, seen: Record, store: Store) -> None:
         wake(p, store, scan.step, slot)
 
 
+@entry_point
+def wake_slots(particles: Records, store: Store, step: int, slots: Records) -> None:
+    """Bring some landmarks into each particle's Gaussian, as if they had just been seen."""
+    for i in range(len(particles)):
+        p = particles[i]
+        for slot in slots:
+            node = find_node(p, slot)
+            if node != NONE:
+                p.nodes[node].last_seen = max(p.nodes[node].last_seen, step - 1)
+            wake(p, store, step, slot)
+
+
 @compiled
 def _next_nearest(
     view: Record, m: Record, store: Store, passed: float, reach: float
 ) -> tuple[int, float]:
     """Return the listed slot that is nearest beyond a squared distance, and its own."""
-    nearest, least = NONE, (0.25 * reach) ** 2
+    nearest, least = NONE, (_SEARCHED * reach) ** 2
     x, y = target(view, m)
     for k in range(store.ledger[0].nearby_count):
         entry = store.slots[store.nearby[k]]

@@ -70,6 +70,13 @@ def is_confirmed(track: Record) -> bool:
 
 
 @compiled
+def is_newcomer(track: Record) -> Record:
+    """Tell whether a landmark may be a second copy of another. It takes a record array too."""
+    unnamed = (track.label == UNLABELLED) & (track.feature == POSITION)
+    return unnamed & (track.support >= _CONFIRMING_SUPPORT) & (track.hits < SURVEYED)
+
+
+@compiled
 def covisibility_bit(track: Record) -> int:
     """Return the bit that stands for this landmark in the others' `covisible`."""
     return int(1 << (track.slot % 62))

@@ -16,7 +16,7 @@ from vcsmc_ros.slam.particles.gaussian import first_column, row_of
 from vcsmc_ros.slam.particles.particle import GRADES
 from vcsmc_ros.slam.particles.population import heaviest_of
 
-_POWER, _POWER_WITHOUT_IDS = 0.5, 0.35
+_POWER, POWER_WITHOUT_IDS = 0.5, 0.35
 """A wrong association may not show for hundreds of steps."""
 _PATIENCE = 40.0
 """A grade of odometry that is this far behind in log weight has a quarter of the leader's
@@ -57,7 +57,7 @@ def resample(
 @compiled
 def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
     """Share the particles out among the grades, and within a grade by the roots of the weights."""
-    grades, power = local(_GRADES), _POWER_WITHOUT_IDS if ambiguous else _POWER
+    grades, power = local(_GRADES), POWER_WITHOUT_IDS if ambiguous else _POWER
     for g in range(GRADES):
         grades.peak[g], grades.roots[g] = -math.inf, 0.0
     for i in range(len(particles)):

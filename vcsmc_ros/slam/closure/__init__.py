@@ -1,0 +1,1 @@
+"""Closing a loop, or recovering from a jump, when the landmarks have no ids."""
