@@ -29,10 +29,15 @@ class TriangleIndex:
         self._triangles, self._smallest = near[:, corners].reshape(-1, 3), near[:, :3]
         self._shapes = KDTree(_shapes(positions[self._triangles]), balanced_tree=False)
 
-    def nearest(self, points: Floats) -> tuple[Floats, Ints]:
-        """Return the distance from each point to its nearest landmark, and which that is."""
-        distances, found = self._points.query(points)
-        return np.asarray(distances), np.asarray(found)
+    def nearest(self, points: Floats, among: Ints | int) -> tuple[Floats, Ints]:
+        """Return each point's nearest landmark `among` the first so many, and its distance.
+
+        One other may be in the way. Behind more, the distance is infinite.
+        """
+        distances, found = map(np.asarray, self._points.query(points, 2))
+        distances[found >= np.asarray(among)[..., None]] = np.inf
+        second = np.isinf(distances[..., 0])
+        return distances.min(axis=-1), np.where(second, found[..., 1], found[..., 0])
 
     def alike(self, points: Floats, tolerance: float) -> tuple[Ints, Ints]:
         """Return triangles of some points, and the triangles of landmarks that have their shape.

@@ -62,8 +62,8 @@ def pairings(constellation: Constellation, index: TriangleIndex) -> list[Pairing
     turns, shifts = placements(points[members], index.positions[partners])
     for count in (2 * _SEEDS, len(points)):  # a triangle's error grows with the distance from it
         placed = turns[:, None] * (points[:count] @ [1, 1j]) + shifts[:, None]
-        distances, nearest = index.nearest(_points(placed))
-        fits = np.exp(-0.5 * (distances / (2.0 * noise)) ** 2) * (nearest < elders[:count])
+        distances, nearest = index.nearest(_points(placed), elders[:count])
+        fits = np.exp(-0.5 * (distances / (2.0 * noise)) ** 2)
         turns, shifts = placements(points[:count], index.positions[nearest], fits[..., None] + 1e-9)
     votes = fits.sum(axis=1)
     found: list[Pairing] = []
@@ -121,7 +121,7 @@ def _grow(
     for rank, k in enumerate([*seeds, *np.setdiff1d(np.arange(len(points)), seeds)]):
         rows = slice(2 * k, 2 * k + 2)
         expected = rotation @ mean[rows] + origin
-        partner = targets[rank] if rank < 3 else int(index.nearest(expected)[1])
+        partner = targets[rank] if rank < 3 else int(index.nearest(expected, elders[k])[1])
         error = (index.positions[partner] - expected) @ rotation
         information = np.linalg.inv(cov[rows, rows])
         taken = [pair[1] for pair in pairs]
