@@ -11,7 +11,7 @@ from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.measurements.base import TAIL_VARIANCE
-from vcsmc_ros.models.motion import SMOOTHING_SECONDS
+from vcsmc_ros.models.motion import SMOOTHING_SECONDS, on_the_spot
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.models.sightings import BEARING, ID, RANGE
 from vcsmc_ros.numerics.geometry import between, compose, inverse
@@ -133,6 +133,7 @@ def _base_motions(log: Log, robot: RobotModel) -> tuple[Floats, Floats]:
     speeds, turn_rates = (_smoothed_rates(times, steps) for steps in (travels, turns))
     spin_ups = np.copysign(np.maximum(np.diff(np.abs(turn_rates)), 0.0), turn_rates[1:])
     lost_turns = robot.spin_up_loss * spin_ups - robot.turn_skew * np.abs(turns)
+    lost_turns -= robot.pivot_turn * on_the_spot(lengths, turns)
     cos, sin = np.cos(robot.crab_angle), np.sin(robot.crab_angle)
     increments = np.column_stack(
         [

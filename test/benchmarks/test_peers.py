@@ -19,6 +19,7 @@ PLANTED = RobotModel(
     turn_scale=1.1,
     curvature=0.05,
     turn_skew=0.05,
+    pivot_turn=0.2,
     crab_angle=0.1,
     lag=0.2,
     response_time=0.1,

@@ -3,6 +3,7 @@
 from dataclasses import astuple
 
 import numpy as np
+import pytest
 
 from vcsmc_ros.models.motion import DISPLACEMENT, MOTION_MODEL, MotionModel
 from vcsmc_ros.slam.dead_reckoning import integrate_path
@@ -21,7 +22,7 @@ def numerical(function, point):
     return np.transpose([(function(point + s) - function(point - s)) / 2e-6 for s in steps])
 
 
-def integrated(path, corrections=(0, 0, 0, 0)):
+def integrated(path, corrections=(0, 0, 0, 0, 0)):
     model, result = np.array([astuple(ROBOT)], MOTION_MODEL), np.zeros(1, DISPLACEMENT)
     integrate_path(model, np.array(corrections, float), np.zeros(3), path, result)
     return result[0]
@@ -32,9 +33,16 @@ def arc(segments):
     return np.column_stack([turn, 2 * np.sin(turn), 2 * (1 - np.cos(turn)), turn])
 
 
-def test_motion_jacobian():
-    expected = numerical(lambda errors: integrated(arc(20), errors)["delta"], np.zeros(4))
-    np.testing.assert_allclose(integrated(arc(20))["jacobian"], expected, atol=1e-6)
+@pytest.mark.parametrize("radius", [2.0, 0.05, 0.0])
+def test_motion_jacobian(radius):
+    path = arc(20) * [1, radius / 2, radius / 2, 1]
+    expected = numerical(lambda errors: integrated(path, errors)["delta"], np.zeros(5))
+    np.testing.assert_allclose(integrated(path)["jacobian"], expected, atol=1e-6)
+
+
+def test_the_pivot_term_acts_on_the_spot_and_not_while_driving():
+    turns = [integrated(arc(20) * [1, r, r, 1])["jacobian"][2, 4] for r in (0.0, 0.025, 1.0)]
+    np.testing.assert_allclose(turns, [1.5, 0.75, 0.0], atol=2e-3)
 
 
 def test_motion_covariance_is_that_of_noisy_drives():

@@ -10,8 +10,8 @@ from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.models.sightings import RANGE
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, room, simulate
-from vcsmc_ros.slam.calibration import WHEELS
 from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.particles.particle import WHEELS
 
 SEEDS = range(3)
 NOISELESS = ("forward_noise", "lateral_noise", "drift_noise", "turn_noise", "spin_up_noise")

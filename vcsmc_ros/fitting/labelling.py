@@ -14,7 +14,6 @@ from vcsmc_ros.fitting.excerpts import Excerpt
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.sightings import ID, Source
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.slam.calibration import INERTIAL
 from vcsmc_ros.slam.mapping.tracks import MATURE
 
 _ATTEMPTS = 2
@@ -88,7 +87,7 @@ def _one_pass(excerpt: Excerpt, model: Model, settings: FilterSettings) -> Label
             prior_map=prior_map,
         ),
         learned=state.calibration.learned_model(),
-        inertial=state.calibration.grade == INERTIAL,
+        grade=state.calibration.grade,
         log_evidence=float(state.estimate["log_evidence"]),
         corrections=state.calibration.corrections(),
         counts=counts,

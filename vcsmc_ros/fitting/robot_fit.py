@@ -24,6 +24,7 @@ from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.motion import HEADING_TERMS
 from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.models.sightings import BEARING
+from vcsmc_ros.slam.particles.particle import COMMANDED, INERTIAL
 
 _SYSTEMATIC_ITERATIONS, _ITERATIONS = 3, 9
 _ROUNDS_WITHOUT_IDS = 3
@@ -57,11 +58,14 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     own = priors_of(contents, 1.0)
     model = replace(model, uncertainty={k: v for k, v in start.uncertainty.items() if k not in own})
     passes = label(judge.excerpts, model, settings, executor)
-    model, inertial = _most_attested(passes, ranks)
+    model, grade = _most_attested(passes, ranks)
+    inertial = grade == INERTIAL
     others, priors = model.uncertainty, priors_of(contents, model.size or 1.0)
     surveyed = any(ranks.gather(any(excerpt.prior_map for excerpt in judge.excerpts)))
     scale = scale_key(contents, settings.scale_reference)
     held = [Key(name) for name in HEADING_TERMS if inertial] + [scale] * (not surveyed)
+    if grade != COMMANDED and not inertial and model.motion.pivot_turn == 0.0:
+        held.append(Key("pivot_turn"))
     kinds = [kind for own in contents.values() for kind in own.kinds]
     if not surveyed and not any(BEARING in kind.needs for kind in kinds):
         held.append(Key("crab_angle"))  # it would only turn the map
@@ -106,9 +110,9 @@ def _within(progress: Callable[[float], None], done: int, of: float, fraction: f
     progress((done + fraction) / of)
 
 
-def _most_attested(passes: list[Labelled], ranks: Ranks) -> tuple[Model, bool]:
+def _most_attested(passes: list[Labelled], ranks: Ranks) -> tuple[Model, int]:
     """Return what the pass over the most sightings learned of the odometry."""
-    own = [(len(one.excerpt.log.sightings), one.learned, one.inertial) for one in passes]
+    own = [(len(one.excerpt.log.sightings), one.learned, one.grade) for one in passes]
     return max((one for rank in ranks.gather(own) for one in rank), key=lambda one: one[0])[1:]
 
 

@@ -15,6 +15,7 @@ class MotionModel:
 
     distance_scale: float = offset(1.0, "", "True distance per odometry distance", 0.05, 0.9)
     turn_scale: float = offset(1.0, "", "True turn per odometry turn", 0.05, 0.9)
+    pivot_turn: float = offset(0.0, "", "What the turn scale gains on the spot", 0.35, 0.9)
     curvature: float = offset(
         0.0, "rad/m", "Turn that odometry misses, per metre", 0.04, 2.0, size=-1
     )
@@ -34,23 +35,27 @@ class MotionModel:
 
 MOTION_MODEL = record_of(MotionModel)
 
-ONLINE_MOTION_TERMS = ("distance_scale", "turn_scale", "curvature", "crab_angle")
+ONLINE_MOTION_TERMS = ("distance_scale", "turn_scale", "curvature", "crab_angle", "pivot_turn")
 """The terms that an estimator goes on correcting, in the order of the Jacobian."""
-_DISTANCE, _TURN, _CURVATURE, _CRAB = range(4)
+_DISTANCE, _TURN, _CURVATURE, _CRAB, _PIVOT = range(len(ONLINE_MOTION_TERMS))
+TERM_COUNT = len(ONLINE_MOTION_TERMS)
 
 POSITION_NOISE = ("forward_noise", "lateral_noise", "pivot_noise")
 HEADING_NOISE = ("drift_noise", "turn_noise", "spin_up_noise")
-HEADING_TERMS = ("turn_scale", "curvature", "turn_skew", "spin_up_loss", *HEADING_NOISE)
+_HEADING_OFFSETS = ("turn_scale", "pivot_turn", "curvature", "turn_skew", "spin_up_loss")
+HEADING_TERMS = (*_HEADING_OFFSETS, *HEADING_NOISE)
 
 SLIP_VARIANCE = 49.0
 """Variance of the sampled motion noise in a slip, relative to an ordinary step."""
 SMOOTHING_SECONDS = 0.15
 """Time constant of the velocity that the response time and the spin-up loss act on."""
+_PIVOT_RADIUS = 0.05
+"""Metres. A turn with this radius counts half as one on the spot."""
 
 DISPLACEMENT = record(
     delta=(float, 3),  # in the frame of its start
-    jacobian=(float, 3, 4),  # by the online terms
-    about=(float, 4),  # the corrections of those terms at which it is linearised
+    jacobian=(float, 3, TERM_COUNT),  # by the online terms
+    about=(float, TERM_COUNT),  # the corrections of those terms at which it is linearised
     cov=(float, 3, 3),
     odometry=(float, 3),  # the sum of the increments as measured
     twist=(float, 3),  # the smoothed velocity at the end
@@ -68,6 +73,13 @@ def scale_noise(model: Record, position: float, heading: float, scaled: Record) 
 
 
 @compiled
+def on_the_spot(length: float, turn: float) -> float:
+    """Return the part of a turn that is made on the spot. It takes arrays too."""
+    squared = (_PIVOT_RADIUS * turn) ** 2
+    return turn * squared / (squared + length**2 + 1e-300)
+
+
+@compiled
 def integrate(model: Record, corrections: Record, twist: Record, path: Record, d: Record) -> None:
     """Sum a path, of rows of time, x, y and yaw, into the displacement `d`.
 
@@ -75,7 +87,7 @@ def integrate(model: Record, corrections: Record, twist: Record, path: Record, d
     """
     for i in range(3):
         d.delta[i] = 0.0
-        for j in range(4):
+        for j in range(TERM_COUNT):
             d.jacobian[i, j], d.about[j] = 0.0, corrections[j]
         for j in range(3):
             d.cov[i, j] = 0.0
@@ -106,6 +118,8 @@ def _add_increment(
     signed = length if forward >= 0.0 else -length
     true_turn = (model.turn_scale + d.about[_TURN]) * turn - model.spin_up_loss * spin_up
     true_turn += (model.curvature + d.about[_CURVATURE]) * signed + model.turn_skew * abs(turn)
+    pivoted = on_the_spot(length, turn)
+    true_turn += (model.pivot_turn + d.about[_PIVOT]) * pivoted
     course = d.delta[2] + 0.5 * true_turn + model.crab_angle + d.about[_CRAB]
     cos, sin = math.cos(course), math.sin(course)
     unit_x, unit_y = cos * forward - sin * left, sin * forward + cos * left
@@ -116,7 +130,7 @@ def _add_increment(
     d.delta[2] += true_turn
 
     # Heading errors act on the increment at its middle: half of its own, and all earlier ones.
-    for j, change in ((_TURN, turn), (_CURVATURE, signed)):
+    for j, change in ((_TURN, turn), (_CURVATURE, signed), (_PIVOT, pivoted)):
         middle = d.jacobian[2, j] + 0.5 * change
         d.jacobian[0, j] -= dy * middle
         d.jacobian[1, j] += dx * middle

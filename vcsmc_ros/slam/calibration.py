@@ -24,20 +24,22 @@ from vcsmc_ros.models.viewpoint import DELAY
 from vcsmc_ros.numerics.records import Record, Records
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.particles.particle import (
+    COMMANDED,
     DRIFT,
     FIRST_SENSOR,
     GRADES,
+    INERTIAL,
     LAG,
     MAX_SENSORS,
     MOTION_TERMS,
     SENSOR_ROWS,
 )
 
-WHEELS, GYRO, INERTIAL = range(GRADES)
-"""The grades of odometry. The inertial one's heading needs no calibration either."""
-_VARIANCES = np.array([[1.0, 1.0], [1.0, 0.06], [1.0, 0.001]])
-"""Of each grade's position and heading, relative to the model's."""
-_CHANCE = np.array([0.6, 0.25, 0.15])
+_VARIANCES = np.array([[1.0, 1.0], [1.0, 0.06], [1.0, 0.001], [1.0, 2.0]])
+"""Of each grade's position and heading, relative to the model's. The inertial grade's heading needs
+no calibration. The last is for odometry that only repeats the commands, and may misjudge turns by a
+third. It is tried only without ids, where the others would be lost before they had learned that."""
+_CHANCE = np.array([0.6, 0.25, 0.15, 0.1])
 
 _CRAB_TERM = ONLINE_MOTION_TERMS.index("crab_angle")
 _CRAB = MOTION_TERMS + _CRAB_TERM
@@ -69,6 +71,8 @@ class Calibration:
         self._kinds: list[list[MeasurementModel]] = []
         """Of measurement, in those scans."""
         self._first_sightings, self._size = np.zeros((0, WIDTH)), 1.0
+        self.grade_count = COMMANDED
+        """The first so many grades are dealt."""
 
     @property
     def wants_sightings(self) -> bool:
@@ -112,7 +116,7 @@ class Calibration:
 
     def deal_grades(self, ranks: Ints) -> Floats:
         """Give the particles grades by turns, and return the log of each one's prior share."""
-        self._particles["grade"] = grades = ranks % GRADES * self.is_graded
+        self._particles["grade"] = grades = ranks % self.grade_count * self.is_graded
         self._calibrate_motion_terms()
         shares: Floats = np.log(_CHANCE[grades] / np.bincount(grades)[grades])
         return shares
@@ -177,9 +181,12 @@ class Calibration:
         stddevs = np.zeros((GRADES, len(ONLINE_MOTION_TERMS)))
         for column, name in enumerate(ONLINE_MOTION_TERMS):
             prior = TERMS[name].at_size(self.model.size or 1.0).prior_stddev
+            prior *= name != "pivot_turn"
             if name != "distance_scale" or not self._holds_scale("odometry"):
                 stddevs[:, column] = self.model.uncertainty.get(Key(name), prior)
             stddevs[INERTIAL, column] *= name not in HEADING_TERMS
+            if name in ("turn_scale", "pivot_turn"):
+                stddevs[COMMANDED, column] = TERMS["pivot_turn"].prior_stddev
         stddevs[:, _CRAB_TERM] *= not self._holds_crab_angle
         return stddevs
 

@@ -7,6 +7,7 @@ then shows whether it does. This needs neither a right pose nor a right map.
 
 import math
 
+from vcsmc_ros.models.motion import TERM_COUNT
 from vcsmc_ros.models.viewpoint import DELAY, YAW, X, Y
 from vcsmc_ros.numerics.algebra import wrap
 from vcsmc_ros.numerics.compilation import compiled
@@ -65,7 +66,7 @@ def apply_stall(stall: Record, odometer: Record, best: Record) -> None:
         for axis in range(3):
             d.cov[axis, axis] += heading if axis == YAW else position
             d.delta[axis] = 0.0
-            for term in range(4):
+            for term in range(TERM_COUNT):
                 d.jacobian[axis, term] = 0.0
 
 

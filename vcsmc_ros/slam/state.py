@@ -8,6 +8,7 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.sightings import ID, Source
 from vcsmc_ros.numerics.records import NONE, Record, Records
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import Batch, batch_of_log
@@ -18,6 +19,7 @@ from vcsmc_ros.slam.mapping.readout import MAPPED, read_map
 from vcsmc_ros.slam.mapping.store import doubled, empty_store
 from vcsmc_ros.slam.particles.particle import (
     CACHE_LINE,
+    GRADES,
     MOTION_TERMS,
     PARTICLE,
 )
@@ -88,6 +90,15 @@ class State:
         """Sum the last step up again, after a change to the particles and their weights."""
         take_stock(self.particles, self._block, batch, index)
 
+    def sensor_of(self, source: Source, sightings: Floats) -> int:
+        """Return the index of a source's sensor. The very first scan also decides the grades."""
+        calibration = self.calibration
+        if not calibration.sources and calibration.is_graded and np.all(sightings[:, ID] < 0):
+            self.use_all_particles()
+            calibration.grade_count = GRADES
+            self._set_weights(calibration.deal_grades(np.arange(len(self.particles))))
+        return calibration.sensor_of(source, sightings)
+
     def lay_out(self, log: Log) -> Batch:
         """Return a log's scans as steps for this filter."""
         model = self.calibration.model
@@ -95,7 +106,7 @@ class State:
         batch, sources = batch_of_log(log, model.reference_lag, lags), log.source_of_scans()
         filled = np.flatnonzero(np.diff(log.starts))
         for scan in np.sort(filled[np.unique(sources[filled], return_index=True)[1]]).tolist():
-            sensor = self.calibration.sensor_of(log.sources[sources[scan]], log.scan(scan))
+            sensor = self.sensor_of(log.sources[sources[scan]], log.scan(scan))
             batch.steps["sensor"][sources == sources[scan]] = sensor
         return batch
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.measurements.base import POSITION
-from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS
+from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS, TERM_COUNT
 from vcsmc_ros.models.persistence import SERIES
 from vcsmc_ros.models.sightings import RANGE
 from vcsmc_ros.numerics.geometry import between, wrap
@@ -130,7 +130,7 @@ class Factors:
         cos, sin, jacobians = (
             np.cos(before[:, 2]),
             np.sin(before[:, 2]),
-            np.zeros((len(moved), 3, 10)),
+            np.zeros((len(moved), 3, 6 + TERM_COUNT)),
         )
         jacobians[:, 0, 3], jacobians[:, 0, 4], jacobians[:, 2, 5] = cos, sin, 1.0
         jacobians[:, 1, 3], jacobians[:, 1, 4] = -sin, cos
@@ -139,7 +139,7 @@ class Factors:
         errors = (self._whitening @ errors[..., None])[..., 0]
         spread = 1.0 + np.sum(errors**2, axis=1) / _SLIP_FREEDOM
         roots = np.sqrt((1.0 + 3.0 / _SLIP_FREEDOM) / spread)[:, None]
-        columns = 3 * np.arange(len(moved))[:, None] + np.arange(10)
+        columns = 3 * np.arange(len(moved))[:, None] + np.arange(6 + TERM_COUNT)
         columns[:, 6:] = self._first_term + np.arange(MOTION_TERMS, DRIFT)
         cost = 0.5 * (_SLIP_FREEDOM + 3.0) * float(np.log(spread).sum())
         return Rows(roots * errors, roots[..., None] * self._whitening @ jacobians, columns, cost)

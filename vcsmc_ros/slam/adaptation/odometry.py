@@ -10,12 +10,19 @@ along the path and in the heading, and the sightings correct these like any othe
 
 import math
 
-from vcsmc_ros.models.motion import MOTION_MODEL, scale_noise
+from vcsmc_ros.models.motion import MOTION_MODEL, ONLINE_MOTION_TERMS, scale_noise
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, Records, local, record
 from vcsmc_ros.slam.adaptation.level import DENSITIES, FACTORS, POINTS, add_datum, likely_factor
 from vcsmc_ros.slam.particles.gaussian import row_of
-from vcsmc_ros.slam.particles.particle import DRIFT, GRADES, MAX_HEAD
+from vcsmc_ros.slam.particles.particle import (
+    COMMANDED,
+    DRIFT,
+    GRADES,
+    MAX_HEAD,
+    MOTION_TERMS,
+    WHEELS,
+)
 
 _STRETCH = 0.3
 """Of travel."""
@@ -25,6 +32,9 @@ _SPREAD = 0.7
 """Of the prior of the log of a standard deviation."""
 _FREEDOM = 4.0
 """Of the Student's t that keeps one slip from passing for a level of noise."""
+_TURN_SCALE = MOTION_TERMS + ONLINE_MOTION_TERMS.index("turn_scale")
+_ORDINARY = 0.15
+"""Commands that prove this close to the true turns are as good as wheels, and join that grade."""
 
 GRADE = record(
     usual=(float, 2),  # the least factors on the model's variances of position and heading
@@ -73,6 +83,9 @@ def learn_odometry(noise: Record, particles: Records, best: Record, travel: floa
     noise.start = travel
     for i in range(len(particles)):
         p = particles[i]
+        error = abs(p.mean[_TURN_SCALE]) + math.sqrt(p.cov[_TURN_SCALE, _TURN_SCALE])
+        if p.grade == COMMANDED and error < _ORDINARY:
+            p.grade = WHEELS
         for axis in range(2):
             row, stretch = DRIFT + axis, p.stretch[axis]
             p.mean[row] = stretch.drawn = stretch.variance = stretch.integrated = 0.0

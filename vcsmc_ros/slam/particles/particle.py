@@ -16,12 +16,15 @@ MOTION_TERMS = DELAY + 1
 """The row of the motion model's first correction."""
 DRIFT = MOTION_TERMS + len(ONLINE_MOTION_TERMS)
 """Two rows sum the recent motion noise, along the path and in the heading."""
-FIRST_SENSOR = DRIFT + 2
+FIRST_SENSOR = DRIFT + 2 + DRIFT % 2
+"""Nodes start on even rows, so a row may be left empty."""
 SENSOR_ROWS = len(ONLINE_SENSOR_TERMS)
 LAG = ONLINE_SENSOR_TERMS.index("lag")
 """Counted from a sensor's first row."""
 
-GRADES = 3
+GRADES = 4
+WHEELS, GYRO, INERTIAL, COMMANDED = range(GRADES)
+"""The grades of odometry; see `calibration`."""
 MAX_SENSORS = 8
 MAX_HEAD = FIRST_SENSOR + MAX_SENSORS * SENSOR_ROWS
 MAX_NODES = 61

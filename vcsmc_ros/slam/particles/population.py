@@ -10,6 +10,7 @@ import math
 from vcsmc_ros.models.viewpoint import YAW, X, Y
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, Records, record
+from vcsmc_ros.slam.particles.particle import COMMANDED
 
 _CALM_STEPS = 16
 """Steps without a sign of ambiguity after which the others are set aside."""
@@ -87,7 +88,7 @@ def particles_needed(particles: Records, population: Record, estimate: Record, p
     unsure = unsure or best.mixture_count > 0 or is_scattered(best, estimate)
     for i in range(population.count):  # a lower grade may yet be proved right, by a slip
         is_rival = particles[i].log_weight > best.log_weight - _DECIDED
-        unsure = unsure or (is_rival and particles[i].grade < best.grade)
+        unsure = unsure or (is_rival and particles[i].grade < best.grade < COMMANDED)
     population.calm = population.calm + 1 if plain and not unsure else 0
     return int(population.fewest if population.calm > _CALM_STEPS else len(particles))
 

@@ -2,6 +2,7 @@
 
 import math
 
+from vcsmc_ros.models.motion import TERM_COUNT
 from vcsmc_ros.models.viewpoint import DELAY, YAW, X, Y
 from vcsmc_ros.numerics.algebra import add_scaled
 from vcsmc_ros.numerics.compilation import compiled
@@ -12,7 +13,7 @@ from vcsmc_ros.slam.particles.particle import DRIFT, MOTION_TERMS
 _CALIBRATION_MEMORY = 3600.0
 """Seconds of driving in which a calibration term could drift by its whole uncertainty."""
 
-_TRANSITION = record(by_yaw=(float, 3), by_terms=(float, 3, 4))
+_TRANSITION = record(by_yaw=(float, 3), by_terms=(float, 3, TERM_COUNT))
 """How the new pose depends on the old heading, and on the motion model's corrections."""
 
 
@@ -25,7 +26,7 @@ def predict(p: Record, d: Record, share: float, uncertainty: Record) -> None:
     transition = local(_TRANSITION)
     cos, sin = math.cos(p.mean[YAW]), math.sin(p.mean[YAW])
     forward, left, turn = d.delta[0], d.delta[1], d.delta[2]
-    for j in range(4):
+    for j in range(TERM_COUNT):
         error = p.mean[MOTION_TERMS + j] - d.about[j]
         forward += d.jacobian[0, j] * error
         left += d.jacobian[1, j] * error
@@ -67,15 +68,15 @@ def predict(p: Record, d: Record, share: float, uncertainty: Record) -> None:
 @compiled
 def _propagate(p: Record, transition: Record) -> None:
     size, cov, t = row_of(p, p.node_count), p.cov, MOTION_TERMS
-    sources = (cov[YAW], cov[t], cov[t + 1], cov[t + 2], cov[t + 3])
+    sources = (cov[YAW], cov[t], cov[t + 1], cov[t + 2], cov[t + 3], cov[t + 4])
     for axis in range(3):
         by = transition.by_terms[axis]
-        factors = (transition.by_yaw[axis], by[0], by[1], by[2], by[3])
+        factors = (transition.by_yaw[axis], by[0], by[1], by[2], by[3], by[4])
         add_scaled(cov[axis], 0, size, factors, sources)
     for row in range(3):
         for axis in range(row + 1):
             change = transition.by_yaw[axis] * cov[row, YAW]
-            for k in range(4):
+            for k in range(TERM_COUNT):
                 change += transition.by_terms[axis, k] * cov[row, t + k]
             cov[row, axis] += change
     for axis in range(3):
