@@ -37,12 +37,14 @@ class Dataset:
     truth: Truth
 
 
-def mrclam(root: Path, robot: int, *, ids: bool = True, other_robots: bool = False) -> Dataset:
-    """Read one robot of UTIAS MRCLAM data set 6.
+def mrclam(
+    root: Path, robot: int, *, ids: bool = True, other_robots: bool = False, number: int = 6
+) -> Dataset:
+    """Read one robot of UTIAS MRCLAM data set 6 or 9. The second has no true path.
 
     Ids are barcodes, misread and unlisted ones included. Other robots, if kept, have no id.
     """
-    folder = Path(root) / "mrclam" / "MRCLAM_Dataset6"
+    folder = Path(root) / "mrclam" / f"MRCLAM_Dataset{number}"
     barcodes = dict(_table(folder / "Barcodes.dat").astype(int).tolist())
     times, speeds, turn_rates = _table(folder / f"Robot{robot}_Odometry.dat").T
     periods = np.diff(times)
@@ -51,13 +53,15 @@ def mrclam(root: Path, robot: int, *, ids: bool = True, other_robots: bool = Fal
     moving = np.isin(rows[:, 1], [barcodes[subject] for subject in MRCLAM_ROBOTS])
     rows[moving | (not ids), 1] = -1
     log = _log(odometry, rows if other_robots else rows[~moving])
-    survey = _table(folder / "Landmark_Groundtruth.dat")
-    truth = Truth(
-        path=_sampled(_table(folder / f"Robot{robot}_Groundtruth.dat"), log.stamps),
-        survey=surveyed(np.array([barcodes[int(row[0])] for row in survey]), survey[:, 1:3]),
-    )
+    survey, path = _table(folder / "Landmark_Groundtruth.dat"), np.zeros((0, 4))
+    if number == 6:
+        path = _sampled(_table(folder / f"Robot{robot}_Groundtruth.dat"), log.stamps)
+    landmarks = surveyed(np.array([barcodes[int(row[0])] for row in survey]), survey[:, 1:3])
+    name = "mrclam" if number == 6 else f"mrclam{number}"
     suffix = ("" if ids else "-no-ids") + ("-cluttered" if other_robots else "")
-    return Dataset(name=f"mrclam-{robot}{suffix}", log=log, truth=truth)
+    return Dataset(
+        name=f"{name}-{robot}{suffix}", log=log, truth=Truth(path=path, survey=landmarks)
+    )
 
 
 def woods(root: Path) -> Dataset:

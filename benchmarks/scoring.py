@@ -78,3 +78,20 @@ def map_error(
     if len(ours) < 3:
         return math.nan
     return aligned_rmse(landmarks.positions[ours], survey.positions[theirs])
+
+
+def registration_error(points: Floats, survey: Floats) -> float:
+    """Score a map without ids or a true path: the least RMSE over placements and pairings.
+
+    Each landmark of the smaller map has a partner of its own, so false ones show only in the count.
+    """
+    least = math.inf
+    for yaw in np.linspace(0.0, math.tau, 36, endpoint=False):
+        turned = transform(np.array([0.0, 0.0, yaw]), points - np.median(points, axis=0))
+        for centre in (np.median(survey, axis=0), *survey):
+            placed = turned + centre
+            for _ in range(4):
+                ours, theirs = linear_sum_assignment(cdist(placed, survey, "sqeuclidean"))
+                placed = transform(alignment(points[ours], survey[theirs]), points)
+            least = min(least, aligned_rmse(points[ours], survey[theirs]))
+    return least

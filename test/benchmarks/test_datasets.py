@@ -37,6 +37,12 @@ def test_mrclam_keeps_its_depth_for_the_fit_to_find(public_data):
     assert odometry_error(dataset, 100) < 0.3
 
 
+def test_mrclam_9_has_a_survey_and_no_true_path(public_data):
+    dataset = datasets.mrclam(public_data, 4, number=9)
+    assert len(dataset.truth.path) == 0
+    assert np.isin(dataset.log.sightings[:, 0], dataset.truth.survey.ids).mean() > 0.95
+
+
 def test_mrclam_without_ids_and_with_other_robots(public_data):
     bare = datasets.mrclam(public_data, 1, ids=False).log.sightings
     cluttered = datasets.mrclam(public_data, 1, other_robots=True).log.sightings

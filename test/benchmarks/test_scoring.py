@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.datasets import poses_at
-from benchmarks.scoring import aligned_rmse, map_error, path_error
+from benchmarks.scoring import aligned_rmse, map_error, path_error, registration_error
 from vcsmc_ros.numerics.geometry import compose, transform
 
 FRAME = np.array([3.0, -2.0, 2.5])
@@ -23,6 +23,16 @@ def test_the_error_agrees_with_scipys_alignment(seed):
     centred = (np.pad(each - each.mean(axis=0), ((0, 0), (0, 1))) for each in (points, reference))
     _, root_sum = Rotation.align_vectors(*centred)
     assert aligned_rmse(points, reference) == pytest.approx(root_sum / np.sqrt(40))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_map_without_ids_is_placed_and_paired_by_its_shape(seed):
+    rng = np.random.default_rng(seed)
+    survey = rng.uniform(-5, 5, (15, 2))
+    points = transform(FRAME, survey + rng.normal(0, 0.1, survey.shape))
+    with_false_ones = rng.permutation(np.vstack([points, points[:2] + 3.0]))
+    expected = aligned_rmse(points, survey)
+    assert registration_error(with_false_ones, survey) == pytest.approx(expected)
 
 
 def test_the_error_agrees_with_evo():

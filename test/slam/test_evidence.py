@@ -38,16 +38,17 @@ ROBOT = RobotModel(
 )
 SHARE, RUNS = 0.6, 1500
 RANGES = [9.25, 7.9, 7.45]
+WITH_A_JUMP = [9.1, 6.5, 5.6]
 
 
-def drive(label):
-    steps = np.arange(len(RANGES) + 1.0)
+def drive(label, ranges=RANGES):
+    steps = np.arange(len(ranges) + 1.0)
     return Log(
         odometry=np.column_stack([steps, steps, 0 * steps, 0 * steps]),
         stamps=steps[1:],
         starts=steps.astype(np.int64),
-        sightings=np.array([[label, measured, np.nan, 0, 0] for measured in RANGES]),
-        sensor_poses=np.zeros((len(RANGES), 3)),
+        sightings=np.array([[label, measured, np.nan, 0, 0] for measured in ranges]),
+        sensor_poses=np.zeros((len(ranges), 3)),
     )
 
 
@@ -73,7 +74,7 @@ def kalman_sum(ranges, beacons, match_prior, outlier_rate):
     return sum(weight for weight, _, _ in filters)
 
 
-def estimates(model, proposal, landmarks, log, steps):
+def estimates(model, proposal, landmarks, log, steps, runs=RUNS):
     settings = FilterSettings(
         num_particles=4,
         proposal=proposal,
@@ -83,7 +84,7 @@ def estimates(model, proposal, landmarks, log, steps):
     )
     batch = batch_of_log(log, 0.0)
     batch, values = batch._replace(steps=batch.steps[:steps]), []
-    for seed in range(RUNS):
+    for seed in range(runs):
         state = State(model, replace(settings, seed=seed), landmarks)
         state.run_all(batch)
         values.append(np.exp(state.estimate["log_evidence"]))
@@ -101,6 +102,13 @@ def test_the_evidence_estimate_is_unbiased(proposal, survey):
     model = Model.of(ROBOT, load_model().network)
     values = estimates(model, proposal, survey({7: (10, 0)}), drive(7), len(RANGES))
     assert_unbiased(values, kalman_sum(RANGES, [10], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate))
+
+
+def test_it_is_unbiased_across_a_jump(survey):
+    model = Model.of(ROBOT, load_model().network)
+    values = estimates(model, "learned", survey({7: (10, 0)}), drive(7, WITH_A_JUMP), 3, 6 * RUNS)
+    exact = kalman_sum(WITH_A_JUMP, [10], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate)
+    assert_unbiased(values, exact)
 
 
 def test_flattened_association_odds_leave_it_unbiased(survey):
