@@ -110,7 +110,7 @@ def loops(context: Context) -> Report:
 
 
 def _loop(scenario: Scenario, seed: int) -> _Loop:
-    """A loop is closed if the pose comes back to the truth, and ends surer than the sensor's reach."""
+    """A loop is closed if the pose comes back to the truth, and ends sure to within the reach."""
     drive = simulate(scenario, seed=seed)
     sightings, places = drive.log.sightings.copy(), drive.poses[:, :2]
     sightings[:, ID] = UNLABELLED

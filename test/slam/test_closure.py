@@ -140,7 +140,7 @@ def room_without_ids(**changes):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_robot_that_maps_without_ids_recovers_from_a_kidnapping(seed):
-    run, errors = filtered(room_without_ids(kidnap_interval=70.0, duration=110.0), seed)
+    _, errors = filtered(room_without_ids(kidnap_interval=70.0, duration=110.0), seed)
     assert errors.max() > 5.0
     assert errors[-1] < 0.5
 

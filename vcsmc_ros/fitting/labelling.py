@@ -27,8 +27,8 @@ class Labelled:
     excerpt: Excerpt
     learned: Model
     """The model at the size of the world, with the odometry's noise as the filter found it."""
-    inertial: bool
-    """Whether the odometry's heading proved to need no calibration."""
+    grade: int
+    """Of the odometry, as the best particle had it."""
     log_evidence: float
     corrections: dict[Key, float]
     """The filter's last estimate of the error in each online term."""

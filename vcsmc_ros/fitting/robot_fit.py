@@ -64,7 +64,7 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     surveyed = any(ranks.gather(any(excerpt.prior_map for excerpt in judge.excerpts)))
     scale = scale_key(contents, settings.scale_reference)
     held = [Key(name) for name in HEADING_TERMS if inertial] + [scale] * (not surveyed)
-    if grade != COMMANDED and not inertial and model.motion.pivot_turn == 0.0:
+    if grade != COMMANDED and model.motion.pivot_turn == 0.0:
         held.append(Key("pivot_turn"))
     kinds = [kind for own in contents.values() for kind in own.kinds]
     if not surveyed and not any(BEARING in kind.needs for kind in kinds):

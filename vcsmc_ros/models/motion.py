@@ -49,7 +49,7 @@ SLIP_VARIANCE = 49.0
 """Variance of the sampled motion noise in a slip, relative to an ordinary step."""
 SMOOTHING_SECONDS = 0.15
 """Time constant of the velocity that the response time and the spin-up loss act on."""
-_PIVOT_RADIUS = 0.05
+PIVOT_RADIUS = 0.05
 """Metres. A turn with this radius counts half as one on the spot."""
 
 DISPLACEMENT = record(
@@ -75,7 +75,7 @@ def scale_noise(model: Record, position: float, heading: float, scaled: Record) 
 @compiled
 def on_the_spot(length: float, turn: float) -> float:
     """Return the part of a turn that is made on the spot. It takes arrays too."""
-    squared = (_PIVOT_RADIUS * turn) ** 2
+    squared = (PIVOT_RADIUS * turn) ** 2
     return turn * squared / (squared + length**2 + 1e-300)
 
 

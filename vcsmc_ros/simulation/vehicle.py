@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vcsmc_ros.models.motion import SLIP_VARIANCE, SMOOTHING_SECONDS, on_the_spot
+from vcsmc_ros.models.motion import PIVOT_RADIUS, SLIP_VARIANCE, SMOOTHING_SECONDS
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation.scenario import Scenario
@@ -93,7 +93,9 @@ class Vehicle:
         steering = robot.turn_noise**2 * abs(turn) + robot.spin_up_noise**2 * abs(spin_up)
         heading *= math.sqrt(robot.drift_noise**2 * distance + steering)
         lost_turn = robot.spin_up_loss * spin_up - robot.turn_skew * abs(turn)
-        lost_turn -= robot.pivot_turn * on_the_spot(distance, turn)
+        lost_turn -= (
+            robot.pivot_turn * turn * math.cos(math.atan2(distance, PIVOT_RADIUS * turn)) ** 2
+        )
         return _moved(
             self._pose,
             turn / 2 + robot.crab_angle,
