@@ -12,6 +12,7 @@ from benchmarks.context import Context
 from benchmarks.isolation import fresh_processes
 from benchmarks.report import Report, target_table
 from benchmarks.sections import (
+    ablation,
     accuracy,
     diagnosis,
     fitting,
@@ -48,6 +49,7 @@ SECTIONS: dict[str, Callable[[Context], Report]] = {
     "look-alikes": jumps.look_alikes,
     "loops": jumps.loops,
     "kidnappings": jumps.kidnappings,
+    "ablation": ablation.ablation,
     "rooms": rooms.rooms,
     "orientation": rooms.orientation,
     "sensors": rooms.sensors,

@@ -129,14 +129,18 @@ def _loop(scenario: Scenario, seed: int) -> _Loop:
     )
 
 
+def kidnapping_room(ids: bool) -> Scenario:
+    """Return a room in which the robot is carried away once, after it has mapped all of it."""
+    room, duration = named_scenario("loop"), KIDNAPPED_AT + KIDNAPPED_FOR
+    measured = measuring(len(room.landmarks), ids=ids)
+    return replace(room, measured=measured, kidnap_interval=KIDNAPPED_AT, duration=duration)
+
+
 def kidnappings(context: Context) -> Report:
     """The room of `loop`, in which the robot is carried half a lap on."""
     rows, targets = [], []
-    room = replace(
-        named_scenario("loop"), kidnap_interval=KIDNAPPED_AT, duration=KIDNAPPED_AT + KIDNAPPED_FOR
-    )
     for has_map, ids in product((True, False), repeat=2):
-        scenario = replace(room, measured=measuring(len(room.landmarks), ids=ids))
+        scenario = kidnapping_room(ids)
         seeds = range(context.scaled(KIDNAPPINGS))
         seconds = np.array([_seconds_lost(scenario, seed, has_map) for seed in seeds])
         share = 100.0 * np.mean(seconds < KIDNAPPED_FOR)

@@ -22,12 +22,17 @@ _DURATION = 90.0
 
 
 def train_default_model(
-    *, seed: int, robots: int, steps: int, progress: Callable[[str, float], None]
+    *,
+    seed: int,
+    robots: int,
+    steps: int,
+    progress: Callable[[str, float], None],
+    trains_copula: bool = True,
 ) -> Model:
     """Return the priors' robot with a trained proposal.
 
     Half the robots are filtered with their true model and half with the priors, as users' are
-    after and before a fit.
+    after and before a fit. Without `trains_copula` the marginals stay independent, for comparisons.
     """
     settings, drives, situations = FilterSettings(seed=seed), [], []
     for index in range(robots):
@@ -42,7 +47,9 @@ def train_default_model(
     network, _ = train_proposal(
         situations,
         untrained_network(seed),
-        Schedule(warm_steps=30 * steps, warm_rate=0.02, bound_steps=steps),
+        Schedule(
+            warm_steps=30 * steps, warm_rate=0.02, bound_steps=steps, trains_copula=trains_copula
+        ),
         seed=seed,
         ranks=current(),
         progress=lambda fraction: progress("training", 0.1 + 0.8 * fraction),

@@ -30,6 +30,7 @@ class Schedule:
     warm_steps: int
     warm_rate: float
     bound_steps: int
+    trains_copula: bool = True
 
 
 def exponent_choices(network: Network) -> list[Network]:
@@ -87,7 +88,7 @@ def train_proposal(
         )
         return maximise(
             objective if size else lambda: torch.zeros((), dtype=torch.float64),
-            [proposal.copula],
+            [proposal.copula] if schedule.trains_copula else [],
             [proposal.hidden, proposal.marginals],
             options,
             callback=lambda history: progress((half + len(history.bounds) / steps) / 2),

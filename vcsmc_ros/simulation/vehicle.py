@@ -93,9 +93,8 @@ class Vehicle:
         steering = robot.turn_noise**2 * abs(turn) + robot.spin_up_noise**2 * abs(spin_up)
         heading *= math.sqrt(robot.drift_noise**2 * distance + steering)
         lost_turn = robot.spin_up_loss * spin_up - robot.turn_skew * abs(turn)
-        lost_turn -= (
-            robot.pivot_turn * turn * math.cos(math.atan2(distance, PIVOT_RADIUS * turn)) ** 2
-        )
+        on_the_spot = math.cos(math.atan2(distance, PIVOT_RADIUS * turn)) ** 2
+        lost_turn -= robot.pivot_turn * on_the_spot * turn
         return _moved(
             self._pose,
             turn / 2 + robot.crab_angle,
