@@ -80,6 +80,11 @@ class Calibration:
         return self._given.size is None and len(self._first_sightings) < _SIZING_SIGHTINGS
 
     @property
+    def has_sightings(self) -> bool:
+        """Whether any have been noted for that."""
+        return len(self._first_sightings) > 0
+
+    @property
     def is_graded(self) -> bool:
         """A fitted model says how good the odometry is. Without one, the particles find out."""
         return self._given.size is None and self._settings.online_calibration

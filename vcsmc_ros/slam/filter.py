@@ -73,7 +73,7 @@ class Filter:
 
     def sensor_of(self, source: Source, sightings: Floats) -> int:
         """Return what stands for a source in a batch, given one of its scans."""
-        return self.state.sensor_of(source, sightings)
+        return self.state.calibration.sensor_of(source, sightings)
 
     def lay_out(self, log: Log) -> Batch:
         """Return a log's scans as a batch for this filter."""

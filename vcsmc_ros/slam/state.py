@@ -8,7 +8,7 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Model
-from vcsmc_ros.models.sightings import ID, Source
+from vcsmc_ros.models.sightings import ID
 from vcsmc_ros.numerics.records import NONE, Record, Records
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import Batch, batch_of_log
@@ -73,7 +73,7 @@ class State:
     def run(self, batch: Batch, first: int = 0) -> int:
         """Take steps from `first` on; return the next one to take. See `step.run`."""
         if self.calibration.wants_sightings:
-            self.calibration.note_sightings(batch.sightings[slice(*batch.steps["scan"][first])])
+            self._note_first_sightings(batch.sightings[slice(*batch.steps["scan"][first])])
             batch = batch._replace(steps=batch.steps[: first + 1])
         done = run(self.particles, self._block, self.store, batch, first)
         if len(self.store.slots) - self.ledger["used"] < SPARE_SLOTS:
@@ -90,15 +90,6 @@ class State:
         """Sum the last step up again, after a change to the particles and their weights."""
         take_stock(self.particles, self._block, batch, index)
 
-    def sensor_of(self, source: Source, sightings: Floats) -> int:
-        """Return the index of a source's sensor. The very first scan also decides the grades."""
-        calibration = self.calibration
-        if not calibration.sources and calibration.is_graded and np.all(sightings[:, ID] < 0):
-            self.use_all_particles()
-            calibration.grade_count = GRADES
-            self._set_weights(calibration.deal_grades(np.arange(len(self.particles))))
-        return calibration.sensor_of(source, sightings)
-
     def lay_out(self, log: Log) -> Batch:
         """Return a log's scans as steps for this filter."""
         model = self.calibration.model
@@ -106,7 +97,7 @@ class State:
         batch, sources = batch_of_log(log, model.reference_lag, lags), log.source_of_scans()
         filled = np.flatnonzero(np.diff(log.starts))
         for scan in np.sort(filled[np.unique(sources[filled], return_index=True)[1]]).tolist():
-            sensor = self.sensor_of(log.sources[sources[scan]], log.scan(scan))
+            sensor = self.calibration.sensor_of(log.sources[sources[scan]], log.scan(scan))
             batch.steps["sensor"][sources == sources[scan]] = sensor
         return batch
 
@@ -150,6 +141,15 @@ class State:
     def poses(self) -> Floats:
         """(count, 3): of the particles in use."""
         return np.array(self.particles["mean"][: self.population["count"], :3])
+
+    def _note_first_sightings(self, sightings: Floats) -> None:
+        """They give the size of the world, and the very first say which grades are needed."""
+        calibration, has_no_ids = self.calibration, len(sightings) and sightings[:, ID].max() < 0
+        if has_no_ids and calibration.is_graded and not calibration.has_sightings:
+            self.use_all_particles()
+            calibration.grade_count = GRADES
+            self._set_weights(calibration.deal_grades(np.arange(len(self.particles))))
+        calibration.note_sightings(sightings)
 
     def _set_weights(self, log_weights: Floats) -> None:
         self.particles["log_weight"] = log_weights - np.logaddexp.reduce(log_weights)

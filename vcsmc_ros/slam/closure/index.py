@@ -67,7 +67,9 @@ class TriangleIndex:
     def typical_density(self, tolerance: float) -> float:
         """Return how well a landmark of this map follows from its two nearest, as that density."""
         sample = self._smallest[:: 1 + len(self._smallest) // _SAMPLE]
-        return float(np.median(self.density_given(sample, tolerance)))
+        densities = np.maximum(self.density_given(sample, tolerance), 0.0)
+        # In a small map most triangles have no like, and in a large one a few have very many.
+        return float(max(np.median(densities), 0.5 * densities.mean()))
 
 
 def _ordered(points: Floats, triangles: Ints) -> Ints:

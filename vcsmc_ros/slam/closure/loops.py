@@ -1,7 +1,7 @@
 """Offering each particle the hypothesis that its newest landmarks were in the map before.
 
-There are three explanations: they are new; they are old, and the pose has drifted as far as its
-covariance allows; or they are old, and the robot has jumped. Each particle draws one.
+They may be new. If they are old, the pose has drifted as far as its covariance allows, or slipped a
+little further, or jumped to anywhere. Each particle draws one of these explanations.
 """
 
 import math
@@ -15,7 +15,14 @@ from vcsmc_ros.models.sightings import ANY_CLASS
 from vcsmc_ros.numerics.records import NONE, Record, Records
 from vcsmc_ros.slam.closure.index import TriangleIndex
 from vcsmc_ros.slam.closure.matching import Constellation, Pairing, pairings
-from vcsmc_ros.slam.closure.merging import UNIFORM, Gaussian, after_jump, merged, rows_of
+from vcsmc_ros.slam.closure.merging import (
+    UNIFORM,
+    Gaussian,
+    after_jump,
+    after_slip,
+    merged,
+    rows_of,
+)
 from vcsmc_ros.slam.mapping.activation import wake_slots
 from vcsmc_ros.slam.mapping.tracks import is_newcomer
 from vcsmc_ros.slam.particles.particle import TRACK
@@ -24,10 +31,14 @@ from vcsmc_ros.slam.relocalisation.search import MARGIN
 from vcsmc_ros.slam.state import State
 
 _MEMBERS = 32
-_JUMP_CHANCE = 1e-6
-"""That the robot was carried away, or slipped, just before a constellation's first member."""
+_SLIP_CHANCE, _SLIP_TURN = 1e-3, 0.2
+"""That the pose was off by about half the reach and this angle, more than its covariance said."""
+_JUMP_CHANCE = 1e-8
+"""That the robot was carried away just before it mapped a constellation."""
 _LEAST_LOG_ODDS = 3.0
 """A weaker closure is not offered. Where places look alike, even a wrong one wins in the end."""
+_HURRY = 512
+"""Steps that count as passed after a promising search, so that the next comes soon."""
 _STALE = 8
 """The index is built again when the map has grown by one part in so many."""
 
@@ -86,7 +97,10 @@ class LoopCloser:
         )
         found = pairings(constellation, index)
         found = [each for each in found if self._classes_agree(nodes[members], each)]
-        if not found or found[0].score < max([0.0, *(other.score + MARGIN for other in found[1:])]):
+        if not found or found[0].score < 0.0:
+            return False
+        self._watch["searched_step"] -= _HURRY
+        if any(found[0].score < other.score + MARGIN for other in found[1:]):
             return False
         return self._offer(found[0], nodes["slot"][members[found[0].members]], index)
 
@@ -129,7 +143,7 @@ class LoopCloser:
                 closures[chosen].apply(p)
         pairs = np.column_stack([serials[new], self._serials[pairing.partners]])
         self.partners |= dict(pairs.tolist())
-        self._index, self._watch["searched_serial"] = None, 0  # more duplicates may be left
+        self._index = None
         return True
 
     def _closures(self, p: Record, pairing: Pairing, slots: Ints, width: float) -> list[_Closure]:
@@ -143,8 +157,12 @@ class LoopCloser:
         serials = self._state.store.slots["serial"][nodes["slot"]]
         since = np.flatnonzero((serials >= serials[new].min()) & (nodes["feature"] != FACING))
         pairs, closures = (p["head"] + 2 * new, p["head"] + 2 * old), []
-        jumped = after_jump(state, p["head"] + 2 * since, *pairs, width)
-        for prior, log_chance in ((state, 0.0), (jumped, math.log(_JUMP_CHANCE) + UNIFORM)):
+        moved, reach = p["head"] + 2 * since, float(self._state.scan["reach"])
+        for prior, log_chance in (
+            (state, 0.0),
+            (after_slip(state, moved, 0.5 * reach, _SLIP_TURN), math.log(_SLIP_CHANCE)),
+            (after_jump(state, moved, *pairs, width), math.log(_JUMP_CHANCE) + UNIFORM),
+        ):
             result, log_odds = merged(prior, *pairs, self._noise)
             log_odds += log_chance + pairing.log_priors[held].sum() + pairing.log_rest
             if log_odds > _LEAST_LOG_ODDS:

@@ -69,9 +69,18 @@ def after_jump(state: Gaussian, moved: Ints, new: Ints, old: Ints, width: float)
     mean[YAW] += np.angle(turn)
     x, y = rows[::2], rows[1::2]
     rotation[rows, rows], rotation[x, y], rotation[y, x] = turn.real, -turn.imag, turn.imag
-    loading = np.zeros((len(mean), 3))
-    loading[rows], loading[YAW, 2] = _rigid_loading(mean[rows].reshape(-1, 2) - mean[:2], width), 1
-    return replace(state, mean=mean, cov=rotation @ state.cov @ rotation.T + loading @ loading.T)
+    return after_slip(
+        replace(state, mean=mean, cov=rotation @ state.cov @ rotation.T), moved, width, 1.0
+    )
+
+
+def after_slip(state: Gaussian, moved: Ints, shift: float, turn: float) -> Gaussian:
+    """Return the state if the robot slipped before it mapped `moved`, by about so much."""
+    rows, loading = rows_of(np.append(0, moved)), np.zeros((len(state.mean), 3))
+    loading[rows] = _rigid_loading(state.mean[rows].reshape(-1, 2) - state.mean[:2], shift)
+    loading[YAW, 2] = 1.0
+    loading[:, 2] *= turn
+    return replace(state, cov=state.cov + loading @ loading.T)
 
 
 def merged(state: Gaussian, new: Ints, old: Ints, noise: float) -> tuple[Gaussian, float]:
