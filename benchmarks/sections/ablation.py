@@ -10,6 +10,7 @@ from benchmarks.datasets import Dataset
 from benchmarks.report import Report, bounded, mean_and_spread, mean_and_worst, table
 from benchmarks.scoring import path_error, registration_error
 from benchmarks.sections.jumps import kidnapping_room
+from benchmarks.sections.proposals import USUAL
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.filter import FilterSettings
@@ -17,7 +18,6 @@ from vcsmc_ros.simulation import simulate
 from vcsmc_ros.simulation.corridors import corridor_loop
 from vcsmc_ros.slam.replay import replay
 
-USUAL = FilterSettings().num_particles
 LEARNED, INDEPENDENT, LARGEST = "Learned", "Retrained, independent", "Bootstrap × 100"
 LARGEST_SEEDS = 2
 

@@ -30,7 +30,7 @@ class TriangleIndex:
         self._shapes = KDTree(_shapes(positions[self._triangles]), balanced_tree=False)
 
     def nearest(self, points: Floats, among: Ints | int) -> tuple[Floats, Ints]:
-        """Return each point's nearest landmark `among` the first so many, and its distance.
+        """Return each point's distance to the nearest `among` the first so many, and which.
 
         One other may be in the way. Behind more, the distance is infinite.
         """

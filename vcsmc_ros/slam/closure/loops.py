@@ -11,7 +11,6 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.measurements.base import FACING, POSITION
-from vcsmc_ros.models.sightings import ANY_CLASS
 from vcsmc_ros.numerics.records import NONE, Record, Records
 from vcsmc_ros.slam.closure.index import TriangleIndex
 from vcsmc_ros.slam.closure.matching import Constellation, Pairing, pairings
@@ -24,7 +23,7 @@ from vcsmc_ros.slam.closure.merging import (
     rows_of,
 )
 from vcsmc_ros.slam.mapping.activation import wake_slots
-from vcsmc_ros.slam.mapping.tracks import is_newcomer
+from vcsmc_ros.slam.mapping.tracks import classes_agree, is_newcomer
 from vcsmc_ros.slam.particles.particle import TRACK
 from vcsmc_ros.slam.particles.resampling import POWER_WITHOUT_IDS
 from vcsmc_ros.slam.relocalisation.search import MARGIN
@@ -121,9 +120,8 @@ class LoopCloser:
         return self._index
 
     def _classes_agree(self, members: Records, pairing: Pairing) -> bool:
-        ours, theirs = members["category"][pairing.members], self._tracks["category"]
-        theirs = theirs[pairing.partners]
-        return bool(np.all((ours == theirs) | (np.minimum(ours, theirs) == ANY_CLASS)))
+        ours, theirs = members[pairing.members], self._tracks[pairing.partners]
+        return all(map(classes_agree, ours["category"], theirs["category"]))
 
     def _offer(self, pairing: Pairing, new: Ints, index: TriangleIndex) -> bool:
         state, old = self._state, self._tracks["slot"][pairing.partners]

@@ -65,11 +65,12 @@ def pairings(constellation: Constellation, index: TriangleIndex) -> list[Pairing
         distances, nearest = index.nearest(_points(placed), elders[:count])
         fits = np.exp(-0.5 * (distances / (2.0 * noise)) ** 2)
         turns, shifts = placements(points[:count], index.positions[nearest], fits[..., None] + 1e-9)
-    votes = fits.sum(axis=1)
+    votes, typical = fits.sum(axis=1), index.typical_density(noise)
     found: list[Pairing] = []
     while len(found) < _PLACEMENTS and votes.max(initial=0.0) > _LEAST_VOTES:
         k = int(np.argmax(votes))
-        found.append(_grow(constellation, index, members[k], partners[k], turns[k], shifts[k]))
+        placement = (members[k], partners[k], turns[k], shifts[k])
+        found.append(_grow(constellation, index, noise, typical, *placement))
         if len(found) > 1 and max(pairing.score for pairing in found) < 0.0:
             break  # without a winner, its rivals do not matter
         votes[np.sum(nearest == nearest[k], axis=1) >= 0.5 * len(points)] = 0.0
@@ -100,6 +101,8 @@ def _points(numbers: Complexes) -> Floats:
 def _grow(
     constellation: Constellation,
     index: TriangleIndex,
+    noise: float,
+    typical: float,
     seeds: Ints,
     targets: Ints,
     turn: complex,
@@ -110,8 +113,6 @@ def _grow(
     The older members may stand on ground that was new when they were mapped.
     """
     points, elders = constellation.positions, constellation.elders
-    noise = _side_noise(constellation)
-    typical = index.typical_density(noise)
     rotation = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])
     origin, density = np.array([shift.real, shift.imag]), float(index.densities[targets].mean())
     mean, score = points.ravel().copy(), UNIFORM
