@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.jumps import JUMP_CHANCE, SLIP_CHANCE, SLIP_SHIFT, SLIP_TURN
 from vcsmc_ros.models.measurements.base import FACING, POSITION
 from vcsmc_ros.numerics.records import NONE, Record, Records
 from vcsmc_ros.slam.closure.index import TriangleIndex
@@ -30,10 +31,8 @@ from vcsmc_ros.slam.relocalisation.search import MARGIN
 from vcsmc_ros.slam.state import State
 
 _MEMBERS = 32
-_SLIP_CHANCE, _SLIP_TURN = 1e-3, 0.2
-"""That the pose was off by about half the reach and this angle, more than its covariance said."""
-_JUMP_CHANCE = 1e-8
-"""That the robot was carried away just before it mapped a constellation."""
+_LOG_JUMP_CHANCE = 2.0 * math.log(JUMP_CHANCE)
+"""Stricter than for a lost robot: nothing has contradicted the pose, and a merge is for good."""
 _LEAST_LOG_ODDS = 3.0
 """A weaker closure is not offered. Where places look alike, even a wrong one wins in the end."""
 _HURRY = 512
@@ -158,8 +157,8 @@ class LoopCloser:
         moved, reach = p["head"] + 2 * since, float(self._state.scan["reach"])
         for prior, log_chance in (
             (state, 0.0),
-            (after_slip(state, moved, 0.5 * reach, _SLIP_TURN), math.log(_SLIP_CHANCE)),
-            (after_jump(state, moved, *pairs, width), math.log(_JUMP_CHANCE) + UNIFORM),
+            (after_slip(state, moved, SLIP_SHIFT * reach, SLIP_TURN), math.log(SLIP_CHANCE)),
+            (after_jump(state, moved, *pairs, width), _LOG_JUMP_CHANCE + UNIFORM),
         ):
             result, log_odds = merged(prior, *pairs, self._noise)
             log_odds += log_chance + pairing.log_priors[held].sum() + pairing.log_rest

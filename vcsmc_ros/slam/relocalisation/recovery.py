@@ -1,9 +1,15 @@
-"""Finding the robot in its map: at the start, on request, and after it has been carried away."""
+"""Finding the robot in its map: at the start, on request, and after it has been carried away.
+
+Each pose that a search finds has a posterior mass: its likelihood, times its volume, times the
+motion prior's heavy tail. The robot is placed once the particles hold every mass that matters.
+"""
 
 import math
 
 import numpy as np
 
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.jumps import log_anywhere, log_tail
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.models.size import REFERENCE_RANGE
@@ -21,10 +27,13 @@ from vcsmc_ros.slam.relocalisation.search import (
 from vcsmc_ros.slam.state import State
 
 _MOST_CLUES = 16
-"""Of each feature."""
+"""Of each feature. Once so many independent ones have come, a search forgets as fast as it
+learns, and the particles go on alone with the likeliest poses."""
 _MOST_GUESSES = 64
-_MOST_SEARCHES = (12, 60)
-"""With ids and without. After so many the particles go on alone, with the likeliest poses."""
+_NEWS = 0.1
+"""A search is repeated when its information has grown by this share, so a long one thins out."""
+_FULL = 0.75
+"""With a larger share of the particles in use, a search has probably overlooked some poses."""
 _CORRELATION = 4.0
 """Sightings repeat their errors, so this many count as one when hypotheses are weighed."""
 _WIDENING = 1.5
@@ -64,7 +73,8 @@ class Recovery:
         """Trust the particles as they are."""
         self._clues, self._drifts = np.zeros(0, CLUE), np.zeros((0, 2))
         """The clues' mounts are in the frame of the dead reckoning."""
-        self._searches = self._wait = 0
+        self._information = self._due = 0.0
+        """In scans: what has come since the pose was doubted, and when the next search is."""
         self._state.population["searching"] = False
         self._state.options["lost_at"] = LOST_AT
 
@@ -78,11 +88,10 @@ class Recovery:
         features = self._state.mapped()
         if not self._collect(features):
             return False
-        if self._wait > 0:
-            self._wait -= 1
+        self._information += self._state.scan["weight"]
+        if self._information < self._due:
             return False
-        self._searches += 1
-        self._wait = min(self._searches // 8, 10)  # a robot that stays lost must not stall
+        self._due = (1.0 + _NEWS) * self._information
         return self._search(features)
 
     def _collect(self, features: Records) -> bool:
@@ -135,36 +144,48 @@ class Recovery:
         return _usable(clues, features)
 
     def _search(self, features: Records) -> bool:
+        """Weigh every explanation of the clues, and move the particles if a jump is likeliest."""
         state, clues = self._state, self._relative_clues(features)
-        labels = clues["label"][clues["measurement"]["feature"] == POSITION]
         rng = np.random.default_rng([state.options["seed"], state.odometer["step"]])
-        count = len(state.particles)
+        count, pose = len(state.particles), state.estimate["pose"]
         found = search(clues, features, state.poses[:_MOST_GUESSES], count + 1, self._size, rng)
-        if not self.searching:
-            # One landmark alone may have been moved, or misread.
-            several = len(set(labels)) > 1 or labels[0] < 0 or self._searches > 8
-            current = score(state.estimate["pose"], clues, features)
-            if not several or found.scores[0] < current + MARGIN:
-                return False
-        plausible = np.count_nonzero(found.scores > found.scores[0] - MARGIN)
-        self._place(found, int(plausible), features)
-        covered = plausible <= max(0.75 * count, 1) and len(labels) >= 6
-        if covered or self._searches >= _MOST_SEARCHES[int(labels.max() < 0)]:
-            self.stop()
+        reach, places = float(state.scan["reach"]), features[_is_position(features)]["place"]
+        width = max(np.ptp(places["x"]), np.ptp(places["y"])) + reach
+        log_masses = found.scores + 0.5 * np.linalg.slogdet(math.tau * found.covariances)[1]
+        if self.searching:
+            log_masses += log_anywhere(width)
+            log_rival = 0.0  # every clue is an outlier
         else:
+            log_masses += log_tail(found.poses - pose, reach, width)
+            log_rival = score(pose, clues, features)
+            if np.logaddexp.reduce(log_masses) < log_rival:
+                return False
+        order = np.argsort(-log_masses)
+        plausible = order[log_masses[order] > log_masses.max() - MARGIN]
+        self._place(found, plausible[:count], log_masses, features)
+        is_open = self.searching and log_rival > log_masses.max() - MARGIN
+        is_open |= len(plausible) > max(_FULL * count, 1)
+        if is_open and self._information < _CORRELATION * _MOST_CLUES:
             state.population["searching"] = True
+        else:
+            self.stop()
         return True
 
-    def _place(self, found: Hypotheses, plausible: int, features: Records) -> None:
-        chosen = slice(min(plausible, len(self._state.particles)))
-        log_weights = found.scores[chosen] / _CORRELATION
+    def _place(
+        self, found: Hypotheses, chosen: Ints, log_masses: Floats, features: Records
+    ) -> None:
+        log_weights = log_masses[chosen] / _CORRELATION
         covariances = found.covariances[chosen] * 2.0
         if not self._state.ledger["frozen"]:  # the pose is no better known than the map about it
-            places = features["place"][features["track"]["feature"] == POSITION]
-            x, y, _ = found.poses[0]
+            places = features["place"][_is_position(features)]
+            x, y, _ = found.poses[chosen[0]]
             near = places[np.argmin(np.hypot(places["x"] - x, places["y"] - y))]
             covariances[:, :2, :2] += [[near["xx"], near["xy"]], [near["xy"], near["yy"]]]
         self._state.place(found.poses[chosen], covariances, log_weights)
+
+
+def _is_position(features: Records) -> Records:
+    return np.asarray(features["track"]["feature"] == POSITION)
 
 
 def _usable(clues: Records, features: Records) -> Records:
