@@ -119,7 +119,7 @@ def victoria_park(root: Path, *, max_range: float = math.inf) -> Dataset:
 
 def field(root: Path, name: str) -> Dataset:
     """Read a log of another robot, from the common form that `docs/benchmarks.md` describes."""
-    data = np.load(_existing(Path(root) / "field" / f"{name}.npz"))
+    data = np.load(existing(Path(root) / "field" / f"{name}.npz"))
     odometry = data["odom"][np.append(np.diff(data["odom"][:, 0]) > 0, True)]
     odometry[:, 3] = np.unwrap(odometry[:, 3])
     log, truth = _log(odometry, data["sightings"]), data["truth"]
@@ -133,18 +133,19 @@ def simulated(name: str, scenario: Scenario, drive: Drive) -> Dataset:
     return Dataset(name=name, log=drive.log, truth=Truth(path=path, survey=scenario.survey()))
 
 
-def _existing(path: Path) -> Path:
+def existing(path: Path) -> Path:
+    """Return the path of a data file, or say that it is missing."""
     if not path.is_file():
         raise InputError(f"{path} is missing. docs/benchmarks.md shows the data folder's layout.")
     return path
 
 
 def _table(path: Path) -> Floats:
-    return np.loadtxt(_existing(path))
+    return np.loadtxt(existing(path))
 
 
 def _matlab(path: Path) -> dict[str, Floats]:
-    return loadmat(_existing(path), squeeze_me=True)
+    return loadmat(existing(path), squeeze_me=True)
 
 
 def _integrate(times: Floats, distances: Floats, turns: Floats) -> Floats:

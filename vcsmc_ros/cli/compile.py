@@ -26,12 +26,15 @@ def _compile(options: argparse.Namespace) -> int:
     from vcsmc_ros.numerics.cache import INSTALLED, cache_folder, export
     from vcsmc_ros.slam import warm_up as slam
     from vcsmc_ros.smoothing import warm_up as smoothing
+    from vcsmc_ros.streams.laser import detector
 
     if not slam.is_compiled():
         print("Compiling the filter, which takes up to a minute.", flush=True)
     slam.compile_filter()
     smoothing.compile_smoother()
-    target, entry_points = options.out or INSTALLED, (*slam.ENTRY_POINTS, *smoothing.ENTRY_POINTS)
+    detector.compile_detector()
+    target = options.out or INSTALLED
+    entry_points = (*slam.ENTRY_POINTS, *smoothing.ENTRY_POINTS, *detector.ENTRY_POINTS)
     try:
         export([cast(Any, entry).function for entry in entry_points], target)
     except OSError as error:

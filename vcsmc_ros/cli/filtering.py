@@ -10,6 +10,7 @@ from vcsmc_ros.cli.progress import Progress, print_warnings
 from vcsmc_ros.diagnosis.findings import Finding, verdict_of
 from vcsmc_ros.diagnosis.recording import filter_and_judge, refuse_set_up_faults
 from vcsmc_ros.parameters.settings import Settings
+from vcsmc_ros.reports.replay import Recorder
 from vcsmc_ros.slam.warm_up import compile_filter
 from vcsmc_ros.streams.bags.bag import open_bag
 from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
@@ -30,6 +31,7 @@ class FilteredBag:
     tracks: list[Track]
     counters: Counters
     findings: list[Finding]
+    recorder: Recorder | None
 
 
 def filter_bag(
@@ -40,14 +42,20 @@ def filter_bag(
     *,
     keep_history: bool = False,
     thorough: bool = False,
+    record: bool = False,
 ) -> FilteredBag:
-    """Filter a bag. If `thorough`, test the causes of a bad fit even where the fit is good."""
+    """Filter a bag. If `thorough`, test the causes of a bad fit even where the fit is good.
+
+    With `record`, keep the frames of a replay.
+    """
     with open_bag(path) as bag:
         selection = choose_topics(bag, settings.streams, namespace)
         pipeline = Pipeline.from_settings(settings, keep_history=keep_history)
         counters, read = pipeline.counters, partial(read_events, bag, selection, settings.streams)
         progress("compiling, if not cached", 0.0)
         compile_filter()
+        scans = sum(bag.topics[name].count for name in selection.sightings)
+        recorder = Recorder(pipeline, scans) if record else None
 
         def read_again() -> Iterator[Event]:
             progress("testing causes", 1.0)
@@ -61,7 +69,12 @@ def filter_bag(
             raise nothing_usable(bag, selection, counters)
     topics = (selection.odometry, *selection.sightings)
     return FilteredBag(
-        path=bag.path, topics=topics, tracks=tracks, counters=counters, findings=findings
+        path=bag.path,
+        topics=topics,
+        tracks=tracks,
+        counters=counters,
+        findings=findings,
+        recorder=recorder,
     )
 
 

@@ -44,10 +44,15 @@ def _run(options: argparse.Namespace) -> int:
     check_writable(options.out)
     with show_progress("text" if sys.stderr.isatty() else "none") as progress:
         smoothing, report = settings.filter.smoothing, partial(progress, "smoothing")
-        run = filter_bag(options.bag, settings, options.namespace, progress, keep_history=smoothing)
+        run = filter_bag(
+            options.bag, settings, options.namespace, progress, keep_history=smoothing, record=True
+        )
         tracks = [with_hindsight(track, run.counters, report) for track in run.tracks]
     print(f"Read {', '.join(run.topics)} from {run.path}")
-    page = run_page(str(run.path), run.topics, settings, tracks[-1], run.counters, run.findings)
+    assert run.recorder
+    page = run_page(
+        str(run.path), run.topics, settings, tracks[-1], run.counters, run.findings, run.recorder
+    )
     _write_tracks(options.out, tracks, user_path(settings.streams.map_file))
     write_atomically(options.out / "summary.json", _summary(run, tracks))
     write_atomically(options.out / "report.html", page)

@@ -50,14 +50,15 @@ def _simulate(options: argparse.Namespace) -> int:
     write_bag(
         options.out,
         drive.log,
-        arrivals=published if options.scenario in FAULTS else None,
+        arrivals=published if options.scenario in FAULTS or scenario.lidar else None,
         truth=drive.path,
-        survey=scenario.survey(),
+        survey=scenario.survey() if len(scenario.landmarks) else None,
         storage=options.storage,
         overwrite=options.overwrite,
     )
     seconds = drive.path[-1, 0] - drive.path[0, 0]
-    print(f"Wrote {seconds:.0f} s with {len(drive.log.sightings)} sightings to {options.out}")
+    content = "laser scans" if scenario.lidar else f"{len(drive.log.sightings)} sightings"
+    print(f"Wrote {seconds:.0f} s with {content} to {options.out}")
     if scenario.needs_map:
         print(f"Run it with -p map_file:={options.out / SURVEY}")
     return 0

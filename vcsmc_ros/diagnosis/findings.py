@@ -1,5 +1,6 @@
 """What a diagnosis says."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +16,7 @@ SET_UP_FAULTS = (
     "clock_offset",
 )
 """The codes that the user must mend. A fit refuses them."""
-_SERIOUS = (*SET_UP_FAULTS, "lost", "inconsistent")
+_SERIOUS = (*SET_UP_FAULTS, "lost", "inconsistent", "no_landmarks")
 _COPED_NOTICES = ("twist_only", "odometry_on_tf")
 
 
@@ -30,6 +31,8 @@ class Finding:
     """Values that undo it."""
     subject: str = ""
     """What tells it from others of its code, such as a landmark's id."""
+    time: float = field(default=-math.inf, compare=False)
+    """When it showed, on the odometry's clock, unless it is there from the start."""
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"

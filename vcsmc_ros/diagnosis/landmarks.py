@@ -1,6 +1,7 @@
 """Landmarks that are seen elsewhere than the map has them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ scattered, and although a misread id lies on another landmark, it comes alone.""
 _SAME_PLACE = 0.08
 """As a share of the range."""
 _MOST_SIGHTINGS, _MOST_IDS = 200, 256
-_X, _Y, _REACH, _REJECTED, _STEP = range(5)
+_X, _Y, _REACH, _REJECTED, _STEP, _TIME = range(6)
 
 
 class MisplacedLandmarks:
@@ -36,12 +37,13 @@ class MisplacedLandmarks:
     def note(
         self,
         steps: Records,
+        times: Floats,
         matched: NDArray[np.bool_],
         sightings: Floats,
         step: Ints,
         rejected: NDArray[np.bool_],
     ) -> None:
-        """Take consecutive steps and which of them matched a landmark, with each sighting's step.
+        """Take consecutive steps, their times and which had a match, with each sighting's step.
 
         A sighting counts while other landmarks vouch for the pose.
         """
@@ -57,7 +59,8 @@ class MisplacedLandmarks:
         labels, ranges, bearings = sightings[rows, :3].T
         sensors = compose(steps["pose"][step[rows]], steps["sensor_pose"][step[rows], :3])
         seen = ranges[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
-        places = np.column_stack([transform(sensors, seen), ranges, rejected[rows], numbers[rows]])
+        when = (numbers[rows], times[step[rows]])
+        places = np.column_stack([transform(sensors, seen), ranges, rejected[rows], *when])
         for label in map(int, np.unique(labels)):
             self._add(label, places[labels == label])
 
@@ -72,7 +75,9 @@ class MisplacedLandmarks:
             del self._sightings[next(iter(self._sightings))]
         is_settled = label in self._findings and self._findings[label].code == "duplicate_id"
         if not is_settled and (finding := _finding(label, rows)):
-            self._findings[label] = finding
+            first = rows[rows[:, _REJECTED] > 0][0, _TIME]
+            time = self._findings[label].time if label in self._findings else float(first)
+            self._findings[label] = replace(finding, time=time)
 
 
 def _finding(label: int, rows: Floats) -> Finding | None:

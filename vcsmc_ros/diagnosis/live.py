@@ -30,7 +30,12 @@ class LiveDiagnosis:
         """Return what is wrong now, and what has been coped with so far."""
         self._monitor.update()
         inconsistent, lost = self._monitor.doubt > 1.0, self._pipeline.filter.lost
-        return self._monitor.findings(self.causes, inconsistent=inconsistent, lost=lost)
+        bare = self._monitor.lacks_landmarks(lately=True)
+        return self._monitor.findings(self.causes, inconsistent=inconsistent, lost=lost, bare=bare)
+
+    def detach(self) -> None:
+        """Stop following the pipeline."""
+        self._monitor.detach()
 
     def due_case(self) -> Case | None:
         """Return a case if it is time to look for a cause, or to see whether one has gone."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.findings import Finding, coped_with
@@ -26,6 +27,7 @@ _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
 """Of a recording's scans. A kidnapping, or the search at the start, takes fewer."""
 _MISPLACED_SHARE = 0.25
 """Of the landmarks. If more seem to have moved, it may be the rest that are wrong."""
+_FIXED_SHARE, _RECENT_SWEEPS = 0.5, 150.0
 _DWARFING = 10.0
 _FEW = 20
 """Sightings, such as are dropped at any start."""
@@ -57,7 +59,15 @@ class Monitor:
         self.doubt = self.worst_doubt = 0.0
         self.worst_time = -math.inf
         """When the doubt was greatest, on the odometry's clock."""
-        pipeline.on_steps = self._note
+        self._is_lost, self._lost_time = False, -math.inf
+        self._sweeps = self._fixed_sweeps = 0
+        self._recently_fixed = 1.0
+        """These count a scanner's sweeps, and those with a landmark of the map in them."""
+        pipeline.listeners.append(self._note)
+
+    def detach(self) -> None:
+        """Stop following the pipeline."""
+        self._pipeline.listeners.remove(self._note)
 
     @property
     def drops_most(self) -> bool:
@@ -87,6 +97,11 @@ class Monitor:
         """Whether the robot is lost at the end, or was for a good part of the recording."""
         return self._pipeline.filter.lost or self._lost > _LOST_SHARE * self._scans
 
+    def lacks_landmarks(self, *, lately: bool = False) -> bool:
+        """Tell whether most of a laser scanner's sweeps showed no landmark of the map."""
+        share = self._recently_fixed if lately else (self._fixed_sweeps + 1) / (self._sweeps + 1)
+        return share < _FIXED_SHARE
+
     def update(self) -> None:
         """Take in the steps so far."""
         batches, self._pending, self._pending_steps = self._pending, [], 0
@@ -101,8 +116,9 @@ class Monitor:
         ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
         self._range = float(np.median(ranges)) if len(ranges) else self._range
         self._note_doubt(steps, ends[:, 1, 0])
+        self._note_sweeps(matched[steps["swept"] & ~steps["lost"]])
         self._slips.note(steps, ends, matched, self._range or REFERENCE_RANGE)
-        self._misplaced.note(steps, matched, sightings, step_of, fates == REJECTED)
+        self._misplaced.note(steps, ends[:, 1, 0], matched, sightings, step_of, fates == REJECTED)
         self.travel = float(steps["travel"][-1])
         self._driven += float(np.linalg.norm(ends[:, 1, 1:3] - ends[:, 0, 1:3], axis=1).sum())
 
@@ -131,12 +147,17 @@ class Monitor:
         worst = int(np.argmax(self._worst_symptoms / [*LIMITS.values()]))
         return _SYMPTOM_TEXTS[[*LIMITS][worst]].format(self._worst_symptoms[worst]) + "."
 
-    def findings(self, causes: list[Finding], *, inconsistent: bool, lost: bool) -> list[Finding]:
+    def findings(
+        self, causes: list[Finding], *, inconsistent: bool, lost: bool, bare: bool
+    ) -> list[Finding]:
         """Return everything that there is to say, given the causes that a search has found."""
         if causes:
             return causes + coped_with(self._pipeline.counters)
-        found = [Finding("inconsistent", f"{self.symptom()} {_UNEXPLAINED}")] * inconsistent
-        found += [Finding("lost", _LOST)] * lost
+        unexplained = Finding(
+            "inconsistent", f"{self.symptom()} {_UNEXPLAINED}", time=self.worst_time
+        )
+        found = [Finding("no_landmarks", _NO_LANDMARKS)] if bare else [unexplained] * inconsistent
+        found += [Finding("lost", _LOST, time=self._lost_time)] * lost
         if not inconsistent:
             found += self._misplaced.findings + self._slips.findings
             count = len(self._misplaced.findings)
@@ -151,11 +172,24 @@ class Monitor:
         if self._pending_steps >= _PENDING_STEPS:
             self.update()
 
+    def _note_sweeps(self, fixed: NDArray[np.bool_]) -> None:
+        self._sweeps, self._fixed_sweeps = (
+            self._sweeps + len(fixed),
+            self._fixed_sweeps + fixed.sum(),
+        )
+        gain = -math.expm1(-len(fixed) / _RECENT_SWEEPS)
+        self._recently_fixed += gain * (fixed.sum() / max(len(fixed), 1) - self._recently_fixed)
+
     def _note_doubt(self, steps: Records, times: Floats) -> None:
         sighted, doubts = np.diff(steps["scan"])[:, 0] > 0, steps["doubt"]
         self._scans += int(np.count_nonzero(sighted))
         self._inconsistent += int(np.count_nonzero(sighted & (doubts > 1.0)))
         self._lost += int(np.count_nonzero(sighted & steps["lost"]))
+        onsets = times[np.diff(steps["lost"], prepend=self._is_lost) & steps["lost"]]
+        self._is_lost, self._lost_time = (
+            steps["lost"][-1],
+            float(onsets.max(initial=self._lost_time)),
+        )
         worst, self.doubt = np.argmax(doubts), float(doubts[-1])
         self._symptoms = np.abs(steps["symptoms"][-1])
         if doubts[worst] > self.worst_doubt:
@@ -171,4 +205,9 @@ _UNEXPLAINED = (
 _LOST = (
     "The robot is not localised: the sightings fit no place in the map, or several. Check that the "
     "map is of this place and has these ids. Drive past more landmarks, or give an initial pose."
+)
+_NO_LANDMARKS = (
+    "Most laser scans show no pole or reflector that stays in its place, so the pose is little "
+    "more than odometry. Walls are not used. Put up reflectors, or use a scan matcher such as "
+    "slam_toolbox. If there are poles in view, check the scanner's mount in TF."
 )

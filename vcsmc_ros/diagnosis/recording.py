@@ -42,7 +42,9 @@ def filter_and_judge(
     if thorough or lost or monitor.is_suspect or not tracks:
         causes = investigate(monitor.case(_window_at(monitor.worst_time, read_again())))
     causes = causes or _other_clocks(pipeline.counters)
-    findings = monitor.findings(causes, inconsistent=inconsistent, lost=lost)
+    findings = monitor.findings(
+        causes, inconsistent=inconsistent, lost=lost, bare=monitor.lacks_landmarks()
+    )
     if monitor.travel < _TESTING_TRAVEL and not causes:
         findings.append(_LITTLE_MOTION)
     return Judged(tracks, findings)

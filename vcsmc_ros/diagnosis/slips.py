@@ -97,4 +97,4 @@ class Slips:
         )
         when = f"From {slip.start - self._start:.1f} to {slip.end - self._start:.1f} s"
         message = f"{when} after the start (stamp {slip.start:.1f}), {what}"
-        return Finding("wheel_slip", message, subject=f"{slip.start:.1f}")
+        return Finding("wheel_slip", message, subject=f"{slip.start:.1f}", time=slip.start)

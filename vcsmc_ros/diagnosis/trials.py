@@ -66,7 +66,7 @@ def try_out(case: Case, cause: Cause) -> Trial:
     streams = replace(cause.undone(case.settings.streams), **unplaced)  # type: ignore[arg-type]
     pipeline = Pipeline(Settings(filter=estimator, streams=streams), case.model, case.prior_map)
     batches = list[Batch]()
-    pipeline.on_steps = batches.append
+    pipeline.listeners.append(batches.append)
     for _ in (*pipeline.add_all(case.events), *pipeline.finish()):
         pass
     if not pipeline.counters.steps:

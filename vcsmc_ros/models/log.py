@@ -1,11 +1,12 @@
 """A recorded drive as plain arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.free_space import NO_PROFILES
 from vcsmc_ros.models.sightings import ANY_SOURCE, Source
 
 
@@ -26,6 +27,8 @@ class Log:
     sources: tuple[Source, ...] = (ANY_SOURCE,)
     source_indices: Ints | None = None
     """(m,): which of the sources each scan is from. None if there is only one."""
+    free_space: NDArray[np.uint8] = field(default_factory=lambda: NO_PROFILES)
+    """A profile for each scan, if any is a laser scanner's."""
 
     def scan(self, index: int) -> Floats:
         """Return the sightings of one scan."""
@@ -60,6 +63,7 @@ class Log:
             sightings=self.sightings[np.repeat(mask, counts)],
             sensor_poses=self.sensor_poses[kept],
             source_indices=None if indices is None else indices[kept],
+            free_space=self.free_space[kept] if len(self.free_space) else NO_PROFILES,
         )
 
     def odometry_at(self, times: Floats) -> Floats:

@@ -96,6 +96,17 @@ def transform(stamp: int, parent: str, child: str, pose: Floats) -> bytes:
     return writer.message()
 
 
+def translations(stamp: int, parent: str, places: dict[str, tuple[float, float, float]]) -> bytes:
+    """Return a `tf2_msgs/TFMessage` of frames that are not turned."""
+    writer = Writer()
+    writer.integers(len(places))
+    for child, place in places.items():
+        writer.header(stamp, parent)
+        writer.string(child)
+        writer.doubles(*place, 0.0, 0.0, 0.0, 1.0)
+    return writer.message()
+
+
 def pose_array(stamp: int, frame: str, poses: Floats) -> bytes:
     """Return a `geometry_msgs/PoseArray` of (n, 3) poses."""
     writer = Writer()

@@ -58,6 +58,7 @@ class Investigator:
     def _current(self) -> LiveDiagnosis:
         if self._diagnosis.track != self._pipeline.track:
             self.abandon()
+            self._diagnosis.detach()
             self._diagnosis = LiveDiagnosis(self._pipeline, self._diagnosis.window.transforms)
         return self._diagnosis
 

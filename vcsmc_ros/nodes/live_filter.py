@@ -9,6 +9,7 @@ from rclpy.node import Node
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.nodes import cdr
+from vcsmc_ros.nodes.displays import Displays
 from vcsmc_ros.nodes.health import Health
 from vcsmc_ros.nodes.inputs import Inputs
 from vcsmc_ros.nodes.investigator import Investigator
@@ -42,7 +43,8 @@ class LiveFilter:
         self._frame = streams.global_frame_id
         self._arrivals: dict[float, tuple[int, float]] = {}
         """By a scan's stamp in seconds: its exact stamp, which a float rounds, and when it came."""
-        self._outputs = Outputs(node, pipeline, settings, self._frame)
+        self._displays = Displays(node, pipeline, settings, self._frame)
+        self._outputs = Outputs(node, pipeline, settings, self._frame, self._displays.note_pose)
         self._initial_pose = Source(node, "initialpose", self._pose_handler, pipeline.counters)
         self._initial_pose.follow(_POSE_TYPE)
         self._inputs = Inputs(node, pipeline, streams, self._feed, self._note_arrival)
@@ -50,9 +52,9 @@ class LiveFilter:
         self._follow_topics()
         self._scheduler = Scheduler(node, 1 / max(settings.publish_rate, settings.display_rate))
         self._scheduler.every(1 / settings.publish_rate, self._outputs.keep_fresh)
-        self._scheduler.every(1 / settings.display_rate, self._outputs.display)
+        self._scheduler.every(1 / settings.display_rate, self._displays.publish)
         self._scheduler.every(_FOLLOW_SECONDS, self._follow_topics)
-        self._scheduler.every(_REPORT_SECONDS, lambda: self._health.report(investigator.findings()))
+        self._scheduler.every(_REPORT_SECONDS, self._report)
 
     def close(self) -> None:
         """Withdraw every subscription, publisher and timer."""
@@ -62,12 +64,17 @@ class LiveFilter:
             self._initial_pose,
             self._health,
             self._outputs,
+            self._displays,
         ):
             part.close()
         self._investigator.abandon()
 
+    def _report(self) -> None:
+        self._displays.findings = findings = self._investigator.findings()
+        self._health.report(findings)
+
     def _follow_topics(self) -> None:
-        self._outputs.yield_to_detectors(self._inputs.sightings)
+        self._displays.yield_to_detectors(self._inputs.sightings)
         self._inputs.follow()
         self._initial_pose.follow()
 

@@ -1,6 +1,7 @@
 """The filter's inputs as messages, for the simulator and the player."""
 
 import math
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,10 +9,12 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseArray, Quaternion, TransformStamped, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.msg import Sighting, SightingArray
 from vcsmc_ros.nodes.cdr import nanoseconds
+from vcsmc_ros.streams import events
 from vcsmc_ros.streams.events import Transform
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -49,6 +52,15 @@ def sighting_array(stamp: float, frame: str, rows: Iterable[Sequence[float]]) ->
     """Return sightings from rows of id, range, bearing and their standard deviations."""
     message = SightingArray(sightings=[_sighting(*map(float, row)) for row in rows])
     message.header.stamp, message.header.frame_id = time_message(stamp), frame
+    return message
+
+
+def laser_scan(scan: events.LaserScan) -> LaserScan:
+    """Return a sweep."""
+    fields = scan.message_fields()
+    beams = {name: array("f", fields.pop(name).tobytes()) for name in ("ranges", "intensities")}
+    message = LaserScan(**beams, **{name: float(value) for name, value in fields.items()})
+    message.header.stamp, message.header.frame_id = time_message(scan.stamp), scan.frame
     return message
 
 

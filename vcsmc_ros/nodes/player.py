@@ -24,6 +24,7 @@ from vcsmc_ros.nodes.stopping import POLL_SECONDS, Stop
 from vcsmc_ros.nodes.translation import Translator
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.adapters import (
+    LASER_TYPE,
     ODOMETRY_TYPE,
     SIGHTING_ARRAY_TYPE,
     SIGHTING_TYPES,
@@ -156,7 +157,7 @@ class _Player:
         sightings = topic.name in self._selection.sightings
         message_type = self._installed_type(topic)
         if sightings and target != topic.name:
-            translated = topic.type != SIGHTING_ARRAY_TYPE
+            translated = topic.type not in (SIGHTING_ARRAY_TYPE, LASER_TYPE)
         else:
             translated = not message_type and topic.type in SIGHTING_TYPES and topic.type != TF_TYPE
         is_input = sightings or topic.name in (self._selection.odometry, *self._static)

@@ -7,6 +7,7 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from vcsmc_ros.msg import SightingArray
@@ -49,6 +50,7 @@ class SimulatorNode(Node):
         if scenario.drivers.odometry != "tf":
             self._odometry = self.create_publisher(Odometry, "odom", QUEUE_DEPTH)
         kind = PoseArray if scenario.drivers.optical_axes else SightingArray
+        kind = LaserScan if scenario.lidar else kind
         self._sightings = self.create_publisher(kind, "sightings", QUEUE_DEPTH)
         self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
         self._time = self.create_publisher(Clock, "/clock", 1) if settings.publish_clock else None
@@ -90,7 +92,7 @@ class SimulatorNode(Node):
             base = self._settings.frame_prefix + BASE_FRAME
             self._truth.publish(messages.odometry_message(stamp, "map", base, tick.pose))
 
-    def _send(self, event: events.Event) -> None:
+    def _send(self, event: events.Event | events.LaserScan) -> None:
         if isinstance(event, events.Odometry):
             self._odometry.publish(
                 messages.odometry_message(event.stamp, *event[4:6], event[1:4], event.twist)
@@ -98,6 +100,8 @@ class SimulatorNode(Node):
         elif isinstance(event, events.Transform):
             if self._tf.get_subscription_count():
                 self._tf.publish(messages.tf_message(event.stamp or 0.0, [event]))
+        elif isinstance(event, events.LaserScan):
+            self._sightings.publish(messages.laser_scan(event))
         else:
             is_polar = isinstance(event, events.Scan)
             message = messages.sighting_array if is_polar else messages.pose_array

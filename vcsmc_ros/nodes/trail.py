@@ -18,13 +18,15 @@ class Trail:
         self._count = 0
         self._stamp, self._position = -math.inf, (math.inf, math.inf)
 
-    def add(self, stamp: float, pose: Floats) -> None:
-        """Keep a pose that is later than the last one kept, and apart from it."""
+    def add(self, stamp: float, pose: Floats) -> bool:
+        """Keep a pose that is later than the last one kept, and apart from it. Tell if it was."""
         x, y, yaw = pose.tolist()
-        if stamp > self._stamp and math.dist((x, y), self._position) >= SPACING:
+        is_kept = stamp > self._stamp and math.dist((x, y), self._position) >= SPACING
+        if is_kept:
             self._rows[self._count % len(self._rows)] = stamp, x, y, yaw
             self._count += 1
             self._stamp, self._position = stamp, (x, y)
+        return is_kept
 
     def rows(self) -> Floats:
         """Return (n, 4) stamps and poses, oldest first."""

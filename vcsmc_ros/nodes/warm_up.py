@@ -6,6 +6,7 @@ from collections.abc import Callable
 from vcsmc_ros.nodes.child import start_child
 from vcsmc_ros.numerics.cache import cache_folder
 from vcsmc_ros.slam.warm_up import compile_filter, is_compiled
+from vcsmc_ros.streams.laser.detector import compile_detector
 
 
 def warm_up(say: Callable[[str], object]) -> None:
@@ -21,7 +22,9 @@ def warm_up(say: Callable[[str], object]) -> None:
         )
         start_child([sys.executable, "-m", __name__]).wait()
     compile_filter()
+    compile_detector()
 
 
 if __name__ == "__main__":
     compile_filter()
+    compile_detector()

@@ -32,6 +32,12 @@ class StreamSettings:
         True,
         "Use the direction in which a tag faces, where its message has one.",
     )
+    laser_features: str = parameter(
+        "all",
+        "What counts as a landmark in a laser scan: `poles` by their shape, `reflectors` by their "
+        "intensity, or both.",
+        choices=("all", "poles", "reflectors"),
+    )
     global_frame_id: str = parameter("map", "Frame of the map.", nav2="global_frame_id")
     odom_frame_id: str = parameter(
         "", "Frame of the odometry. Empty: that of its messages.", nav2="odom_frame_id"

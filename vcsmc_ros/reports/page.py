@@ -23,6 +23,7 @@ def render(template: str, **content: Any) -> bytes:
         lstrip_blocks=True,
     )
     environment.filters["image"] = _data_address
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = environment.get_template(template).render(mark=_MARK, **content)
     return page.encode(errors="replace")
 

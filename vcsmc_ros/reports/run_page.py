@@ -11,6 +11,7 @@ from vcsmc_ros.parameters.catalogue import values_of
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.reports import plots
 from vcsmc_ros.reports.page import render
+from vcsmc_ros.reports.replay import Recorder
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.tracks import Track
 
@@ -24,6 +25,7 @@ def run_page(
     track: Track,
     counters: Counters,
     findings: list[Finding],
+    recorder: Recorder,
 ) -> bytes:
     """Return the page for a run whose last track is given."""
     defaults = values_of(Settings().filter, Settings().streams)
@@ -39,6 +41,7 @@ def run_page(
         verdict=verdict_of(findings),
         findings=findings,
         track=track,
+        replay=recorder.data(track, findings),
         duration=track.stamps[-1] - track.stamps[0],
         changed={name: value for name, value in values.items() if value != defaults[name]},
         landmarks=sorted(rows)[:_MOST_LISTED],

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.simulation.detector import Detector
+from vcsmc_ros.simulation.lidar import sweep
 from vcsmc_ros.simulation.scenario import Scenario
 from vcsmc_ros.simulation.vehicle import Vehicle
+from vcsmc_ros.streams.events import LaserScan
 
 START_TIME = 10.0
 """The first tick's time. It is clear of zero, which ROS reads as no stamp, whatever the lag."""
@@ -43,6 +45,8 @@ class Tick:
     """(4,): stamp, x, y, yaw. The stamp is `time` less the robot's lag."""
     sightings: Floats | None
     """As in `Log`, perhaps with no rows; None where the sensor took no scan."""
+    laser_scan: LaserScan | None = None
+    """The sweep that has just ended, if the scenario has a lidar."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,10 +63,11 @@ class Drive:
 def stream(scenario: Scenario, robot: RobotModel | None = None, *, seed: int = 0) -> Iterator[Tick]:
     """Yield ticks without end, in bounded memory. The motion does not depend on the world."""
     robot = robot or scenario.robot or DEFAULT_ROBOT
-    motion_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
+    motion_rng, sensor_rng, lidar_rng = np.random.default_rng(seed).spawn(3)
     vehicle = Vehicle(scenario, robot, motion_rng)
     detector = Detector(scenario, robot, sensor_rng)
     scans = kidnappings = 0
+    swept_from = (START_TIME, np.array(vehicle.pose))
     for index in itertools.count():
         elapsed = index / scenario.odometry_rate
         time = START_TIME + elapsed
@@ -72,13 +77,19 @@ def stream(scenario: Scenario, robot: RobotModel | None = None, *, seed: int = 0
             kidnappings += 1
             vehicle.kidnap()
         pose = np.array(vehicle.pose)
-        sightings = None
+        sightings = laser_scan = None
         if index * scenario.scan_rate >= scans * scenario.odometry_rate:
             scans += 1
             sightings = detector.scan(pose, time)
             vehicle.start_step()
+            if scenario.lidar and index:
+                times, poses = map(np.array, zip(swept_from, (time, pose), strict=True))
+                laser_scan = sweep(scenario, scenario.lidar, times, poses, lidar_rng)
+            swept_from = (time, pose)
         odometry = np.array((time - robot.lag, *vehicle.odometry))
-        yield Tick(time=time, pose=pose, odometry=odometry, sightings=sightings)
+        yield Tick(
+            time=time, pose=pose, odometry=odometry, sightings=sightings, laser_scan=laser_scan
+        )
 
 
 def simulate(
@@ -95,7 +106,8 @@ def simulate(
     count = math.ceil(seconds * scenario.odometry_rate) + 1
     odometry, path = np.empty((count, 4)), np.empty((count, 4))
     scanned, scans = [], []
-    for index, tick in enumerate(itertools.islice(stream(scenario, robot, seed=seed), count)):
+    ticks = stream(replace(scenario, lidar=None), robot, seed=seed)
+    for index, tick in enumerate(itertools.islice(ticks, count)):
         odometry[index] = tick.odometry
         path[index, 0], path[index, 1:] = tick.time, tick.pose
         if tick.sightings is not None:

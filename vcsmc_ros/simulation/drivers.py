@@ -9,14 +9,15 @@ from vcsmc_ros.models.sightings import BEARING, DIRECTION, RANGE
 from vcsmc_ros.numerics.geometry import between
 from vcsmc_ros.simulation.drive import Tick, stream
 from vcsmc_ros.simulation.scenario import Scenario
-from vcsmc_ros.streams.events import Event, Odometry, PointScan, Scan, Transform
+from vcsmc_ros.streams.events import Event, LaserScan, Odometry, PointScan, Scan, Transform
 from vcsmc_ros.streams.log_events import BASE_FRAME, ODOM_FRAME
 
 SENSOR_FRAME = "sensor"
 _TAG_RISE = 0.2
 """Metres above the camera, where positions are published in three axes."""
 
-Arrival = tuple[float, Event]
+Message = Event | LaserScan
+Arrival = tuple[float, Message]
 """When an event is received."""
 
 
@@ -28,20 +29,21 @@ class Publisher:
         self._odom, self._base, self._frame = (
             prefix + frame for frame in (ODOM_FRAME, BASE_FRAME, SENSOR_FRAME)
         )
+        self._lidar = scenario.lidar
         self._last: Tick | None = None
-        self._under_way: list[tuple[float, int, Event]] = []
+        self._under_way: list[tuple[float, int, Message]] = []
         self._numbers = itertools.count()
 
     def static_transforms(self) -> list[Transform]:
         """Return the sensor's mount, unless that moves."""
         return [] if self._sensor.pan else [self._mount(0.0, None)]
 
-    def events(self, tick: Tick) -> list[Event]:
+    def events(self, tick: Tick) -> list[Message]:
         """Return what arrives by the end of a tick. The base's transform is among it."""
         odometry, drivers = self._odometry(tick), self._drivers
         rotation = (0.0, 0.0, sin(odometry.yaw / 2), cos(odometry.yaw / 2))
         link = Transform(self._odom, self._base, (*odometry[1:3], 0.0), rotation, odometry.stamp)
-        forms: dict[str, list[Event]] = {
+        forms: dict[str, list[Message]] = {
             "pose": [odometry, link],
             "twist": [odometry._replace(x=0.0, y=0.0, yaw=0.0)],
             "tf": [link],
@@ -49,10 +51,7 @@ class Publisher:
         events = forms[drivers.odometry]
         if self._sensor.pan:
             events.append(self._mount(self._sensor.pan_at(tick.time), tick.time + self._offset))
-        if tick.sightings is not None:
-            scan = self._scan(
-                tick.time + self._offset + drivers.clock_offset, tick.sightings.tolist()
-            )
+        if scan := self._sensed(tick, self._offset + drivers.clock_offset):
             heapq.heappush(
                 self._under_way, (tick.time + drivers.latency, next(self._numbers), scan)
             )
@@ -60,9 +59,18 @@ class Publisher:
             events.append(heapq.heappop(self._under_way)[2])
         return events
 
+    def _sensed(self, tick: Tick, offset: float) -> Message | None:
+        if tick.laser_scan:
+            return tick.laser_scan._replace(stamp=tick.laser_scan.stamp + offset, frame=self._frame)
+        if self._lidar or tick.sightings is None:
+            return None
+        return self._scan(tick.time + offset, tick.sightings.tolist())
+
     def _mount(self, pan: float, stamp: float | None) -> Transform:
         x, y, yaw = self._sensor.pose
         rotation = (0.0, 0.0, sin((yaw + pan) / 2), cos((yaw + pan) / 2))
+        if self._lidar and self._lidar.upside_down:
+            rotation = (rotation[3], rotation[2], 0.0, 0.0)
         return Transform(self._base, self._frame, (x, y, self._sensor.height), rotation, stamp)
 
     def _odometry(self, tick: Tick) -> Odometry:

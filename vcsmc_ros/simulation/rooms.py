@@ -10,6 +10,7 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.simulation.faults import FAULTS
+from vcsmc_ros.simulation.lidar_rooms import bare_room, lidar_room
 from vcsmc_ros.simulation.scenario import Scenario, Sensor, measuring
 
 _SMALLEST, _LARGEST = (7.0, 5.0), (9.0, 6.5)
@@ -36,7 +37,7 @@ def room(kind: str, seed: int = 0) -> Scenario:
     """
     if kind in FAULTS:
         return FAULTS[kind].spoil(room(FAULTS[kind].room, seed), np.random.default_rng([seed, 1]))
-    if kind not in ROOMS:
+    if kind not in ROOM_KINDS:
         kinds = ", ".join(ROOM_KINDS)
         raise InputError(f"There is no kind of room {kind!r}. Choose one of {kinds}.")
     rng = np.random.default_rng(seed)
@@ -74,7 +75,7 @@ def room(kind: str, seed: int = 0) -> Scenario:
         scan_rate=5.0,
         robot=robot,
     )
-    return ROOMS[kind][0](empty, size, rng)
+    return (ROOMS | LIDAR_ROOMS)[kind][0](empty, size, rng)
 
 
 def _route(size: Floats, rng: np.random.Generator) -> Floats:
@@ -167,7 +168,11 @@ ROOMS: dict[str, tuple[Builder, str]] = {
     "range_spikes": (_range_spikes, "level anchors whose ranges are long in bursts"),
 }
 """The kinds in which the set-up is right, each with its description."""
+LIDAR_ROOMS: dict[str, tuple[Builder, str]] = {
+    "lidar": (lidar_room, "laser scans of a room with poles, reflectors and people walking"),
+    "bare_lidar": (bare_room, "the same without any pole or reflector"),
+}
 ROOM_KINDS = {
-    **{kind: text for kind, (_, text) in ROOMS.items()},
+    **{kind: text for kind, (_, text) in (ROOMS | LIDAR_ROOMS).items()},
     **{kind: f"a fault: {fault.description}" for kind, fault in FAULTS.items()},
 }

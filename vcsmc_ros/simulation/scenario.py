@@ -58,6 +58,22 @@ class Drivers:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Lidar:
+    """A laser scanner, and what its beams meet. Its mount and its reach are the `Sensor`'s."""
+
+    walls: Floats
+    """(w, 2, 2): the ends of each."""
+    radii: Floats
+    """(n,): of the landmarks. One of zero is reflective tape on a wall."""
+    walks: Floats
+    """(p, 2, 2): the points between which each person walks."""
+    beams: int = 720
+    noise: float = 0.01
+    upside_down: bool = False
+    clockwise: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A world and a closed route, which the robot drives again and again."""
 
@@ -95,6 +111,8 @@ class Scenario:
     """Seconds from the start between which the robot is held, while its wheels turn."""
     drivers: Drivers = Drivers()
     """They shape the messages of a bag or of the live simulator, and not a `Drive`."""
+    lidar: Lidar | None = None
+    """With one, those messages are raw laser scans instead of sightings."""
 
     def __post_init__(self) -> None:
         if not 0.0 < self.scan_rate <= self.odometry_rate < math.inf:

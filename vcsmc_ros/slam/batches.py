@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.free_space import NO_PROFILES
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.sightings import widened
 from vcsmc_ros.numerics.geometry import between, compose
@@ -25,6 +26,7 @@ STEP = record(
     refused=int,
     travel=float,  # the odometer's
     log_odds=float,  # of the sightings' density in the best particle, over that of outliers
+    swept=bool,  # the scan was a laser scanner's
     held=bool,  # the wheels were taken to turn without the robot
     lost=bool,
     doubt=float,  # above one, the data do not fit the model; see `consistency`
@@ -33,7 +35,7 @@ STEP = record(
 
 
 class Batch(NamedTuple):
-    """Consecutive steps. The arrays from `fates` on are results; the last four may be empty."""
+    """Consecutive steps. `fates` and the next four are results. All after it may be empty."""
 
     steps: Records
     """(m,) of STEP."""
@@ -51,6 +53,8 @@ class Batch(NamedTuple):
     """(m, particles): which particle of the step before each one continues."""
     situations: Records = np.zeros(0, SITUATION)
     """(m,): what the best particle's proposal was given. Without a draw, the count is zero."""
+    free_space: Records = NO_PROFILES
+    """(m, `SECTORS`): an input, which only laser scanners give."""
 
 
 def batch_of(steps: Records, paths: Floats, sightings: Floats) -> Batch:
@@ -76,7 +80,8 @@ def batch_of_log(log: Log, lag: float, sensor_lags: Floats | None = None) -> Bat
     if sensor_lags is not None and np.any(sensor_lags != lag):
         back = between(at_ends[:, 1:], odometry_at(log.stamps - sensor_lags[sources])[:, 1:])
         steps["sensor_pose"][:, :3] = compose(back, log.sensor_poses[:, :3])
-    return batch_of(steps, np.insert(log.odometry, before, at_ends, axis=0), log.sightings)
+    batch = batch_of(steps, np.insert(log.odometry, before, at_ends, axis=0), log.sightings)
+    return batch._replace(free_space=np.ascontiguousarray(log.free_space))
 
 
 def with_history(batch: Batch, particles: int) -> Batch:

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.measurements import range_bearing
 from vcsmc_ros.models.measurements.base import MeasurementModel
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.motion import (
@@ -50,6 +51,10 @@ _SIZING_SIGHTINGS = 32
 """The size of the world is taken from so many of the first sightings."""
 _OTHER_SIZE = 2.5
 """The ratio at which it is worth taking up the model again."""
+_SCANNER_NOISE = {"range_noise": 0.04, "range_noise_growth": 0.01, "bearing_noise": 0.015}
+_SCANNER_STDDEVS = {"range_depth": 0.0, "range_offset": 0.05}
+"""Until a fit knows better. A laser measures true distances, at any size of the world. But a
+pole's centre is inferred, and going round it shows by how much that is off."""
 _SAMPLED_OFFSET = 0.97
 """Share of the variance of a radio's offset that is spread over the particles while mapping. A ring
 does not know of the offset, and one of the wrong radius would settle in the wrong place."""
@@ -70,6 +75,7 @@ class Calibration:
         """Of the sensors, in the order of their first scans."""
         self._kinds: list[list[MeasurementModel]] = []
         """Of measurement, in those scans."""
+        self._swept = [False] * MAX_SENSORS
         self._first_sightings, self._size = np.zeros((0, WIDTH)), 1.0
         self.grade_count = COMMANDED
         """The first so many grades are dealt."""
@@ -126,7 +132,7 @@ class Calibration:
         shares: Floats = np.log(_CHANCE[grades] / np.bincount(grades)[grades])
         return shares
 
-    def sensor_of(self, source: Source, sightings: Floats) -> int:
+    def sensor_of(self, source: Source, sightings: Floats, *, swept: bool = False) -> int:
         """Return the index of a source's sensor. A new source shows its kind by its sightings.
 
         Sources beyond `MAX_SENSORS` share the last sensor.
@@ -138,7 +144,8 @@ class Calibration:
                 self._widen_head()
             held = self._holds_crab_angle
             self.sources.append(source)
-            self._kinds.append(kinds_in(sightings))
+            self._kinds.append([range_bearing.MODEL] if swept else kinds_in(sightings))
+            self._swept[len(self.sources) - 1] = swept
             if self._holds_crab_angle != held:
                 self._reset_terms(slice(_CRAB, _CRAB + 1), self._motion_stddevs()[:, [_CRAB_TERM]])
             self._parts["sensor_count"] = len(self.sources)
@@ -211,6 +218,8 @@ class Calibration:
         model = self._given.at_size(self._given.size or max(self._size, least))
         entry = model.entry_for(self.sources[index] if self.sources else Source())
         terms, first = model.sensors[entry], int(sensor["terms"])
+        is_new_scanner = self._swept[index] and not self._given.size
+        terms = replace(terms, **_SCANNER_NOISE) if is_new_scanner else terms
         sensor["model"], sensor["excess_lag"] = astuple(terms), terms.lag - model.reference_lag
         sensor["coverage"]["detection_rate"] = terms.detection_rate
         margin = self._given.margin if self._given.size else _DEFAULT_MARGIN
@@ -229,6 +238,7 @@ class Calibration:
         has_bearings = any(BEARING in kind.needs for kind in own)
         if has_bearings and not self._has_map:  # or the offset would change the size of the map
             stddevs["range_offset"] = 0.0
+        stddevs |= _SCANNER_STDDEVS if is_new_scanner else {}
         self._reset_terms(
             slice(first, first + SENSOR_ROWS), np.tile([*stddevs.values()], (GRADES, 1))
         )

@@ -4,11 +4,12 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
+from vcsmc_ros.models.free_space import NO_PROFILES
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.sightings import ANY_SOURCE, Source, widened
-from vcsmc_ros.numerics.geometry import wrap
+from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.records import Record
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import STEP, Batch, batch_of, with_history
@@ -18,6 +19,7 @@ from vcsmc_ros.slam.mapping.naming import Names
 from vcsmc_ros.slam.mapping.prior_map import map_of
 from vcsmc_ros.slam.relocalisation.recovery import Recovery
 from vcsmc_ros.slam.scan import MAX_SIGHTINGS
+from vcsmc_ros.slam.snapshot import Posterior
 from vcsmc_ros.slam.state import State
 
 __all__ = ["MAX_SIGHTINGS", "Filter"]
@@ -71,9 +73,9 @@ class Filter:
         self.run(batch)
         return int(step["refused"])
 
-    def sensor_of(self, source: Source, sightings: Floats) -> int:
+    def sensor_of(self, source: Source, sightings: Floats, *, swept: bool = False) -> int:
         """Return what stands for a source in a batch, given one of its scans."""
-        return self.state.calibration.sensor_of(source, sightings)
+        return self.state.calibration.sensor_of(source, sightings, swept=swept)
 
     def lay_out(self, log: Log) -> Batch:
         """Return a log's scans as a batch for this filter."""
@@ -84,14 +86,11 @@ class Filter:
         done = 0
         if self._batches is not None:
             batch = with_history(batch, len(self.state.particles))
-            self._batches.append(batch)
+            self._batches.append(batch._replace(free_space=NO_PROFILES))
         while done < len(batch.steps):
             done = self.state.run(batch, done)
-            if self._loops.after_step():
+            if self._loops.after_step() or self._recovery.after_step():
                 self.state.take_stock(batch, done - 1)
-            if self._recovery.after_step():
-                batch.steps["pose"][done - 1] = self._pose
-                batch.steps["covariance"][done - 1] = self._covariance
 
     @property
     def model(self) -> Model:
@@ -131,6 +130,16 @@ class Filter:
         return self._recovery.lost
 
     @property
+    def is_multimodal(self) -> bool:
+        """Whether the particles are in several of the places that a search found."""
+        return bool(self.state.population["multimodal"])
+
+    @property
+    def reach(self) -> float:
+        """About how far the last scan's sensor sees."""
+        return float(self.state.scan["reach"]) or 2.0 * REFERENCE_RANGE * (self.model.size or 1.0)
+
+    @property
     def surprise(self) -> float:
         """The mean normalised squared innovation of the landmarks that came back into view."""
         return float(self.state.estimate["surprise"])
@@ -139,11 +148,16 @@ class Filter:
         """Return the calibrated motion along an odometry path, as a `DISPLACEMENT`."""
         return self.state.displacement(path)
 
-    def particles(self) -> Floats:
-        """Return `num_particles` poses. While fewer are in use, they repeat."""
-        poses = np.resize(self.state.poses, (len(self.state.particles), 3))
-        poses[:, 2] = wrap(poses[:, 2])
-        return poses
+    def posterior(self) -> Posterior:
+        """Return the belief in the pose at the last step."""
+        particles, count = self.state.particles, self.particles_in_use
+        weights, covariances = (
+            np.exp(particles["log_weight"][:count]),
+            particles["cov"][:count, :3, :3],
+        )
+        alive = weights > 0.0  # the others need not be finite
+        mixture = (weights[alive], self.state.poses[alive], covariances[alive])
+        return Posterior(self.pose, self.covariance, *mixture, self.is_multimodal)
 
     def landmarks(self) -> LandmarkMap:
         """Return the best particle's confirmed landmarks. The cost grows with the map."""
@@ -205,7 +219,8 @@ class Filter:
         positions = self.landmarks().positions
         if len(positions):
             variance = positions.var(axis=0) + (5.0 * (self.model.size or 1.0)) ** 2
-            self.set_pose(self.pose, np.diag([*variance, np.pi**2 / 3]))
+            centre = np.append(positions.mean(axis=0), self.pose[2])
+            self.set_pose(centre, np.diag([*variance, np.pi**2 / 3]))
             self._recovery.start()
 
     def set_model(self, model: Model) -> None:

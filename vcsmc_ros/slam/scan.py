@@ -3,6 +3,7 @@
 import math
 
 from vcsmc_ros.models import sensor
+from vcsmc_ros.models.free_space import SECTORS
 from vcsmc_ros.models.measurements.base import MEASUREMENT, POSITION, fixes_feature
 from vcsmc_ros.models.persistence import SERIES, correlation, extend, inflation
 from vcsmc_ros.models.sensor import KIND_COUNT, SENSOR_MODEL
@@ -23,6 +24,8 @@ MAX_SIGHTINGS = 256
 """In a scan. A scan has no more measurements than that either, and positions come first."""
 _NEW_LANDMARK_RATE = 0.002
 """New landmarks a scan, at the least."""
+_LOOK_SECONDS = 0.2
+"""A scanner's sweeps within this time are one look: a walker's leg is still for about as long."""
 
 SENSOR = record(
     model=SENSOR_MODEL,
@@ -34,6 +37,7 @@ SENSOR = record(
     noise=(NOISE, KIND_COUNT),
     travel=float,  # the odometer's, at its last scan
     series=SERIES,  # of its scans
+    swept_at=float,  # the time of its last sweep
 )
 
 OBSERVATION = record(
@@ -44,6 +48,7 @@ OBSERVATION = record(
     slot=int,  # of its landmark's feature, or of the one that it would start
     match_prior=float,  # prior weight of its coming from a given landmark
     outlier_density=float,  # density of its being an outlier, clutter or a new landmark
+    probation=float,  # of a landmark that it would start
     clarity=float,  # how well it matches a landmark of the best particle
 )
 """A measurement, and what data association needs to know of it."""
@@ -65,6 +70,9 @@ SCAN = record(
     order=(int, MAX_SIGHTINGS),  # in which they are used
     unlabelled=bool,  # it is from a detector without ids, so what it missed is evidence too
     plain=bool,  # each measurement fixes its feature
+    swept=bool,  # it is a laser scanner's, and has the free space
+    free_space=("u1", SECTORS),
+    looks=float,  # what it counts for, towards a landmark's support
 )
 
 
@@ -105,6 +113,16 @@ def read_scan(
         extend(source.series, rho)
         source.travel = scan.travel
     scan.unlabelled = source.unlabelled and step.sensor != NONE
+    scan.swept, scan.looks = False, 1.0
+
+
+@compiled
+def read_sweep(profile: Record, time: float, source: Record, scan: Record) -> None:
+    """Add what a laser scanner knows besides its sightings."""
+    scan.swept, scan.looks = True, min(abs(time - source.swept_at) / _LOOK_SECONDS, 1.0)
+    source.swept_at = time
+    for sector in range(SECTORS):
+        scan.free_space[sector] = profile[sector]
 
 
 @compiled
@@ -119,7 +137,7 @@ def _add_observation(
         factor = source.noise[kind].factors[k]
         seen.measurement.level[k] = factor if certain else max(factor, least)
     if sensor.read(kind, scan.model, sighting, seen.measurement):
-        seen.row, seen.slot = row, NONE
+        seen.row, seen.slot, seen.probation = row, NONE, 0.0
         seen.label = int(sighting[ID]) if sighting[ID] >= 0 else UNLABELLED
         seen.category = int(sighting[CLASS]) if sighting[CLASS] > 0 else ANY_CLASS
         if seen.measurement.feature == POSITION:

@@ -97,7 +97,10 @@ class State:
         batch, sources = batch_of_log(log, model.reference_lag, lags), log.source_of_scans()
         filled = np.flatnonzero(np.diff(log.starts))
         for scan in np.sort(filled[np.unique(sources[filled], return_index=True)[1]]).tolist():
-            sensor = self.calibration.sensor_of(log.sources[sources[scan]], log.scan(scan))
+            swept = bool(log.free_space[scan : scan + 1].any())
+            sensor = self.calibration.sensor_of(
+                log.sources[sources[scan]], log.scan(scan), swept=swept
+            )
             batch.steps["sensor"][sources == sources[scan]] = sensor
         return batch
 

@@ -2,6 +2,7 @@
 
 import math
 
+from vcsmc_ros.models.free_space import NO_SCANNER
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.persistence import correlation
 from vcsmc_ros.models.sightings import UNLABELLED
@@ -45,7 +46,7 @@ from vcsmc_ros.slam.particles.prediction import predict, renew_delay
 from vcsmc_ros.slam.particles.resampling import resample
 from vcsmc_ros.slam.proposal.guide import SITUATION, likeliest_match, load_noise
 from vcsmc_ros.slam.proposal.sampling import PROPOSAL, propose
-from vcsmc_ros.slam.scan import MAX_SIGHTINGS, SCAN, SENSOR, read_scan, update_viewpoint
+from vcsmc_ros.slam.scan import MAX_SIGHTINGS, SCAN, SENSOR, read_scan, read_sweep, update_viewpoint
 from vcsmc_ros.slam.stall import STALL, apply_stall, compare_with_reference, weigh_stall
 
 SPARE_SLOTS = MAX_SIGHTINGS + 2
@@ -108,7 +109,10 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
             share,
             0.5 * reach(parts.sensors[scan.sensor].coverage),
         )
+        step.swept = len(batch.free_space) > 0 and batch.free_space[index, 0] != NO_SCANNER
         read_scan(step, batch.sightings, odometer, parts.sensors, ledger.frozen, scan)
+        if step.swept:
+            read_sweep(batch.free_space[index], path[-1, 0], parts.sensors[scan.sensor], scan)
         step.log_odds = 0.0
         apply_stall(parts.stall, odometer, every[population.best])
         coverage, key = parts.sensors[scan.sensor].coverage, draws.key_of(options.seed, scan.step)
@@ -167,7 +171,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                         step.log_odds += outcome.log_odds
                 _record(p, seen, outcome, turn == 0, store, batch)
             if scan.unlabelled:
-                log_likelihood += scan.weight * account_for_misses(p, scan, coverage)
+                log_likelihood += scan.weight * account_for_misses(p, scan, coverage, ledger.frozen)
                 prune(p, scan)
             p.log_weight += log_likelihood
 

@@ -9,12 +9,23 @@ from typing import Any
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.parameters.streams import StreamSettings
-from vcsmc_ros.streams.events import Converter, Event, Odometry, Point, PointScan, Scan, Transform
+from vcsmc_ros.streams.events import (
+    Converter,
+    Event,
+    LaserScan,
+    Odometry,
+    Point,
+    PointScan,
+    Scan,
+    Transform,
+)
+from vcsmc_ros.streams.laser.detector import detect
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 SIGHTING_ARRAY_TYPE = "vcsmc_ros/msg/SightingArray"
 RANGE_TYPE = "sensor_msgs/msg/Range"
+LASER_TYPE = "sensor_msgs/msg/LaserScan"
 POSE_ARRAY_TYPE = "geometry_msgs/msg/PoseArray"
 
 _PIXEL_BOX_DEPTH = 0.01
@@ -75,6 +86,8 @@ def sighting_converter(type_name: str, topic: str, settings: StreamSettings) -> 
     """Return the adapter for one topic's sightings."""
     if type_name == RANGE_TYPE:
         return partial(_range, beacon_id(topic, settings))
+    if type_name == LASER_TYPE:
+        return partial(_laser_scan, settings.laser_features, topic)
     if type_name == TF_TYPE:
         return partial(_tag_frames, re.compile(settings.tag_frames), topic)
     if type_name not in _ADAPTERS:
@@ -266,6 +279,11 @@ def _range(beacon: int, message: Any) -> list[Event]:
     return [Scan(*_stamped(message), [row], topic=RANGE_TYPE)]
 
 
+def _laser_scan(wanted: str, topic: str, message: Any) -> list[Event]:
+    fields = (getattr(message, name) for name in LaserScan._fields[2:])
+    return [detect(LaserScan(*_stamped(message), *fields), wanted, topic)]
+
+
 def _tag_frames(pattern: re.Pattern[str], topic: str, message: Any) -> list[Event]:
     scans: dict[tuple[float, str], list[tuple[int, Any, Any]]] = {}
     for link in message.transforms:
@@ -288,4 +306,4 @@ _ADAPTERS: dict[str, Callable[[Any], Scan | PointScan]] = {
     "mrpt_msgs/msg/ObservationRangeBeacon": _mrpt_range_beacon,
     POSE_ARRAY_TYPE: _pose_array,
 }
-SIGHTING_TYPES = (*_ADAPTERS, RANGE_TYPE, TF_TYPE)
+SIGHTING_TYPES = (*_ADAPTERS, RANGE_TYPE, TF_TYPE, LASER_TYPE)

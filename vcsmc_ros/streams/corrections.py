@@ -39,19 +39,21 @@ class Corrections:
             return scan
         return scan._replace(stamp=scan.stamp + self._settings.clock_correction)
 
-    def level(
-        self, scan: Scan | PointScan, frames: FrameTree, base: str
-    ) -> tuple[list[Row], Floats, str]:
-        """Return a scan's level sightings, its sensor's pose, and that one's frame in TF."""
-        if not self._apply_to(scan):
+    def level(self, scan: Scan | PointScan, frames: FrameTree, base: str) -> tuple[Scan, Floats]:
+        """Return a scan in a level frame, named as TF has its sensor, and that frame's pose."""
+        settings, applies = self._settings, self._apply_to(scan)
+        sweep = scan.sweep if isinstance(scan, Scan) else None
+        if not applies:
             rows, mount = frames.level(scan, base)
-            return rows, mount.pose, mount.frame
-        if isinstance(scan, Scan):
+        elif isinstance(scan, Scan):
             rows, mount = frames.level(scan._replace(rows=self._scaled(scan.rows)), base)
+            sweep = sweep and sweep.scaled(settings.range_factor, settings.bearing_factor)
         else:
-            rows, mount = frames.level(scan, base, self._settings.axes)
+            rows, mount = frames.level(scan, base, settings.axes)
             rows = self._scaled(rows)
-        return rows, mount.pose + np.array([*self._settings.mount_correction, 0.0]), mount.frame
+        pose = mount.pose + np.array([*settings.mount_correction, 0.0]) if applies else mount.pose
+        sweep = sweep and sweep.scaled(1.0, mount.handedness)
+        return Scan(scan.stamp, mount.frame, rows, None, scan.topic, sweep), pose
 
     def _apply_to(self, scan: Scan | PointScan) -> bool:
         pattern = self._settings.corrected_topic

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 Row = tuple[Any, ...]
 """The columns of `models.sightings`: an id and then numbers. It may end after the fifth."""
 
@@ -37,6 +40,32 @@ class Transform(NamedTuple):
     """None for a static transform."""
 
 
+class Sweep(NamedTuple):
+    """The beams of a laser scanner, in which a scan's sightings were found."""
+
+    ranges: NDArray[np.float32]
+    """As `laser.beams.clean` leaves them."""
+    first: float
+    step: float
+    """The bearing of the first beam, and from each to the next."""
+    period: float
+    """Seconds from each beam to the next. The first is at the scan's stamp."""
+    beams: list[float]
+    """Of each sighting."""
+    scale: float = 1.0
+    """Factor on the ranges."""
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first beam to the end."""
+        return self.period * len(self.ranges)
+
+    def scaled(self, length: float, angle: float) -> "Sweep":
+        """Return it with its ranges and its bearings multiplied."""
+        first, step = angle * self.first, angle * self.step
+        return self._replace(first=first, step=step, scale=length * self.scale)
+
+
 class Scan(NamedTuple):
     """Ranges and bearings in a sensor's plane."""
 
@@ -46,6 +75,7 @@ class Scan(NamedTuple):
     mount: Transform | None = None
     """The sensor on the base, if the message itself says."""
     topic: str = ""
+    sweep: Sweep | None = None
 
 
 class PointScan(NamedTuple):
@@ -63,6 +93,28 @@ class PointScan(NamedTuple):
     """Of each landmark, if the type has them."""
     classes: list[str] | None = None
     topic: str = ""
+
+
+class LaserScan(NamedTuple):
+    """The fields of a `sensor_msgs/LaserScan`. The detector turns it into a `Scan`."""
+
+    stamp: float
+    frame: str
+    angle_min: float
+    angle_increment: float
+    ranges: ArrayLike
+    intensities: ArrayLike = ()
+    range_min: float = 0.0
+    range_max: float = 0.0
+    time_increment: float = 0.0
+
+    def message_fields(self) -> dict[str, Any]:
+        """Return all that follows the message's header."""
+        fields = dict(zip(self._fields[2:], self[2:], strict=True))
+        fields |= {name: np.asarray(fields[name], np.float32) for name in ("ranges", "intensities")}
+        count = np.size(self.ranges)
+        last = self.angle_min + (count - 1) * self.angle_increment
+        return fields | {"angle_max": last, "scan_time": count * self.time_increment}
 
 
 Event = Odometry | Transform | Scan | PointScan

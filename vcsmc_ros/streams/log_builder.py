@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from vcsmc_ros.models.free_space import stacked
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.counters import Counters
@@ -38,4 +39,5 @@ def _log(odometry: OdometryBuffer, scans: list[ReadyScan]) -> Log:
         sensor_poses=np.array([scan.sensor_pose for scan in scans]),
         sources=tuple(sources),
         source_indices=np.array([sources[scan.source] for scan in scans]),
+        free_space=stacked([scan.free_space for scan in scans]),
     )

@@ -59,6 +59,8 @@ class Mount:
         """x, y and yaw of the level frame on the base, and its height above the floor."""
         self._axes = (to_level @ rotation[:2]).ravel().tolist()
         self._plane = plane.ravel().tolist()
+        self.handedness = 1.0 if np.linalg.det(plane) > -0.1 else -1.0
+        """Minus one if the sensor is upside down, so that its bearings count the other way."""
         upright = abs(np.linalg.det(plane)) < 0.1
         self._keeps_bearings = upright or np.allclose(plane, np.eye(2), rtol=0.0, atol=1e-9)
 

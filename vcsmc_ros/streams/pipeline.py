@@ -26,7 +26,6 @@ from vcsmc_ros.streams.synchroniser import Synchroniser
 __all__ = ["Estimate", "Pipeline"]
 
 _LONGEST_RUN = 128
-_STEPS_AT_ONCE = 128
 _FARTHEST = 1e8
 _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
 
@@ -53,8 +52,10 @@ class Pipeline:
         """Goes up whenever the filter is replaced by a new one."""
         self.on_restart: Callable[[Filter], None] | None = None
         """Is given the old filter when the clock jumps back."""
-        self.on_steps: Callable[[Batch], None] | None = None
-        """Is given each batch of steps that has been taken."""
+        self.listeners: list[Callable[[Batch], None]] = []
+        """Each is given every batch of steps that has been taken."""
+        self.steps_at_once = 128
+        """In `add_all`."""
         self._restart()
 
     @classmethod
@@ -100,7 +101,7 @@ class Pipeline:
                 else:
                     for event in run:
                         self._accept(event)
-                if self._stepper and self._stepper.planned >= _STEPS_AT_ONCE:
+                if self._stepper and self._stepper.planned >= self.steps_at_once:
                     yield from self._take_steps()
         yield from self._take_steps()
 
@@ -222,8 +223,8 @@ class Pipeline:
         return self._stepper
 
     def _note(self, batch: Batch) -> None:
-        if self.on_steps:
-            self.on_steps(batch)
+        for listener in self.listeners:
+            listener(batch)
 
     def _take_steps(self) -> list[Estimate]:
         started = perf_counter()

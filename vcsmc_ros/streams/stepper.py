@@ -7,8 +7,10 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.free_space import stacked
 from vcsmc_ros.models.sightings import Source
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import NONE
@@ -50,6 +52,7 @@ class _Plan:
         self.bounds: list[tuple[int, int, int, int, int]] = []
         """Each step's rows of the paths and of the sightings, and its sensor."""
         self.sensor_poses: list[Floats] = []
+        self.free_space: list[NDArray[np.uint8] | None] = []
         self.ends: list[tuple[Sample, float | None]] = []
         """Where each step ends, and the stamp of its estimate if one is wanted."""
 
@@ -100,9 +103,10 @@ class Stepper:
         if scan.source not in self._sensors:
             self._take_planned()
             self._sensors[scan.source] = self._add_sensor(scan)
-        wanted = scan.stamp if scan.rows and not late else None
+        has_news = bool(scan.rows) or scan.free_space is not None
+        wanted = scan.stamp if has_news and not late else None
         self._plan_step(time, scan, self._sensors[scan.source], wanted)
-        self._counters.steps += bool(scan.rows)
+        self._counters.steps += has_news
 
     def _add_sensor(self, scan: ReadyScan) -> int:
         model = self._filter.model
@@ -113,7 +117,9 @@ class Stepper:
                 f"{', '.join(map(str, model.named_sources))}. It is uncalibrated until a fit on a "
                 "bag that has it.",
             )
-        return self._filter.sensor_of(scan.source, np.array(scan.rows))
+        return self._filter.sensor_of(
+            scan.source, np.array(scan.rows), swept=scan.free_space is not None
+        )
 
     def plan_idle(self) -> None:
         """Keep up with odometry that brings no scans, so that its buffer stays short."""
@@ -159,6 +165,7 @@ class Stepper:
         path_end, scan_end = len(plan.paths) // 4, len(plan.sightings)
         plan.bounds.append((path_start, path_end, scan_start, scan_end, sensor))
         plan.sensor_poses.append(scan.sensor_pose)
+        plan.free_space.append(scan.free_space)
         plan.ends.append((self._reached, stamp))
 
     def _take_planned(self) -> None:
@@ -170,6 +177,7 @@ class Stepper:
         steps["path"], steps["scan"], steps["sensor"] = bounds[:, :2], bounds[:, 2:4], bounds[:, 4]
         steps["sensor_pose"] = plan.sensor_poses
         batch = batch_of(steps, np.frombuffer(plan.paths), np.array(plan.sightings))
+        batch = batch._replace(free_space=stacked(plan.free_space))
         self._filter.run(batch)
         self._on_steps(batch)
         results = (steps["pose"], steps["covariance"], steps["effective_sample_size"].tolist())

@@ -11,6 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.sightings import Source
@@ -18,8 +19,9 @@ from vcsmc_ros.numerics.geometry import compose
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.corrections import Corrections
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Transform
+from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Sweep, Transform
 from vcsmc_ros.streams.frames import FrameTree, planar_pose
+from vcsmc_ros.streams.laser.deskewing import deskewed
 from vcsmc_ros.streams.odometry import OdometryTrack
 from vcsmc_ros.streams.odometry_sources import TwistIntegrator
 from vcsmc_ros.streams.screening import MOST_ROWS, Screen, drop_surplus
@@ -41,6 +43,8 @@ class ReadyScan(NamedTuple):
     sensor_pose: Floats
     """x, y, yaw and height."""
     source: Source
+    free_space: NDArray[np.uint8] | None = None
+    """A laser scanner has this profile."""
 
 
 class Synchroniser:
@@ -81,7 +85,7 @@ class Synchroniser:
                 return True
         elif isinstance(event, Transform):
             self.frames.add(event)
-        elif event.rows or (event.topic, event.frame) in self._without_ids:
+        elif event.rows or _sweep_of(event) or (event.topic, event.frame) in self._without_ids:
             self._enqueue(self._corrections.on_time(event))
         return False
 
@@ -95,7 +99,7 @@ class Synchroniser:
         return self.odometry.add_ordinary(messages)
 
     def release(self, lag: float, *, last: bool = False) -> Iterator[ReadyScan]:
-        """Yield the waiting scans for which odometry has reached their stamp less `lag`.
+        """Yield the waiting scans for which odometry has reached their end less `lag`.
 
         Unless this is the `last` call, a scan from a moving joint waits for that too.
         """
@@ -104,11 +108,11 @@ class Synchroniser:
             scan = self.queue[0]
             if not abs(scan.stamp - times[-1]) < _CLOCKS_APART:
                 self._drop_other_clock(self.queue.popleft(), times[-1])
-            elif scan.stamp - lag <= times[-1]:
+            elif scan.stamp - lag + (0.0 if last else _duration_of(scan)) <= times[-1]:
                 may_wait = not last and times[-1] < scan.stamp + _JOINT_WAIT
                 if may_wait and self.frames.known_until(scan, self.base_frame) < scan.stamp:
                     return
-                if ready := self._prepared(self.queue.popleft(), times[0]):
+                if ready := self._prepared(self.queue.popleft(), times[0], lag):
                     yield ready
             elif self._is_blocking(scan, times[-1] + lag):
                 self._drop_early(self.queue.popleft())
@@ -171,7 +175,9 @@ class Synchroniser:
         queue = self.queue
         return len(queue) > 2 and max(reached, queue[-1].stamp, queue[-2].stamp) < limit
 
-    def _prepared(self, scan: Scan | PointScan, first_odometry: float) -> ReadyScan | None:
+    def _prepared(
+        self, scan: Scan | PointScan, first_odometry: float, lag: float
+    ) -> ReadyScan | None:
         stamp = scan.stamp
         if stamp < self._newest_used - self._settings.max_lateness - _ROUNDING:
             self._counters.drop(
@@ -189,12 +195,16 @@ class Synchroniser:
                 len(scan.rows),
             )
             return None
-        rows, sensor_pose, frame = self._corrections.level(scan, self.frames, self.base_frame)
+        level, sensor_pose = self._corrections.level(scan, self.frames, self.base_frame)
+        rows, profile = level.rows, None
+        if level.sweep:
+            buffer = self.odometry.buffer
+            rows, profile = deskewed(rows, level.sweep, sensor_pose, buffer, stamp - lag)
         rows = self._screen.passing(stamp, scan.frame, rows)
-        if not rows and (scan.rows or stamp <= self._newest_used):
+        if not rows and ((scan.rows and not level.sweep) or stamp <= self._newest_used):
             return None
         self._newest_used = max(self._newest_used, stamp)
-        return ReadyScan(stamp, rows, sensor_pose, Source(scan.topic, frame))
+        return ReadyScan(stamp, rows, sensor_pose, Source(scan.topic, level.frame), profile)
 
     def _drop_other_clock(self, scan: Scan | PointScan, odometry: float) -> None:
         remedy = (
@@ -215,3 +225,11 @@ class Synchroniser:
             "end of a bag; if it is frequent, check both clocks.",
             len(scan.rows),
         )
+
+
+def _sweep_of(scan: Scan | PointScan) -> Sweep | None:
+    return scan.sweep if isinstance(scan, Scan) else None
+
+
+def _duration_of(scan: Scan | PointScan) -> float:
+    return max(sweep.duration, 0.0) if (sweep := _sweep_of(scan)) else 0.0

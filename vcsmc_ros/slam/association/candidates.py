@@ -48,13 +48,13 @@ def find_candidates(p: Record, scan: Record, seen: Record, candidates: Record) -
         if is_candidate(scan, seen, p.nodes[node]):
             row = row_of(p, node)
             squared = (p.mean[row] - x) ** 2 + (p.mean[row + 1] - y) ** 2
-            if not gated or squared <= _GATE * (own + _relative_variance(p, row)):
+            if not gated or squared <= _GATE * (own + relative_variance(p, row)):
                 candidates.nodes[candidates.count] = node
                 candidates.count += 1
 
 
 @compiled
-def _relative_variance(p: Record, row: int) -> float:
+def relative_variance(p: Record, row: int) -> float:
     """Return the total variance of a landmark's position, as seen from the base."""
     cov, arm_x, arm_y = p.cov, p.mean[row] - p.mean[X], p.mean[row + 1] - p.mean[Y]
     return float(

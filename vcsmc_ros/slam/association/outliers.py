@@ -2,7 +2,6 @@
 
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.sightings import UNLABELLED
-from vcsmc_ros.models.viewpoint import YAW, X, Y
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record
 from vcsmc_ros.slam.mapping.mixtures import remove_mixture
@@ -11,7 +10,7 @@ from vcsmc_ros.slam.mapping.tracks import MATURE
 from vcsmc_ros.slam.particles.gaussian import find_node, remove_node
 
 LOST_AT = 3.0
-"""Rejections at which a particle starts to widen its pose, and a search is prepared."""
+"""Rejections at which the pose is in doubt, and the map is searched for a better one."""
 _MOST_REJECTIONS = 12.0
 _MOVED = 20.0
 """Rejections at which a mature landmark is taken to have been moved."""
@@ -32,6 +31,17 @@ def note_accepted(p: Record, scan: Record, track: Record) -> None:
 
 
 @compiled
+def note_sweep(p: Record, scan: Record, matched: int, missed: float) -> None:
+    """Blame the pose in a frozen map for what a scanner's sweep left unexplained.
+
+    Clutter alone gives sightings without landmarks, and a change of the site the reverse. A wrong
+    pose gives both.
+    """
+    blame = min(scan.count - matched, 1.0 + missed) - matched
+    p.rejections = min(p.rejections + scan.looks * max(blame, 0.0), _MOST_REJECTIONS)
+
+
+@compiled
 def note_rejected(p: Record, scan: Record, seen: Record, store: Store) -> tuple[bool, bool]:
     """Return whether this is the first sighting of an id, and whether it starts a landmark.
 
@@ -40,7 +50,7 @@ def note_rejected(p: Record, scan: Record, seen: Record, store: Store) -> tuple[
     frozen = store.ledger[0].frozen
     if seen.label == UNLABELLED:
         if frozen:
-            p.rejections = min(p.rejections + 1.0, _MOST_REJECTIONS)
+            p.rejections = min(p.rejections + (not scan.swept), _MOST_REJECTIONS)
         elif seen.slot == NONE:
             seen.slot = allocate(store, UNLABELLED, POSITION)
         return False, True
@@ -78,9 +88,4 @@ def _should_start_again(p: Record, scan: Record, track: Record) -> bool:
     if track.feature == POSITION and not (stands and track.slot == p.last_rejected):
         blame = 0.25 if track.slot == p.last_rejected else 1.0
         p.rejections, p.last_rejected = min(p.rejections + blame, _MOST_REJECTIONS), track.slot
-        if p.rejections >= LOST_AT:
-            growth = 1e-4 * 2.0 ** (p.rejections - LOST_AT)
-            p.cov[X, X] += growth * scan.reach**2
-            p.cov[Y, Y] += growth * scan.reach**2
-            p.cov[YAW, YAW] += 10.0 * growth
     return bool(track.rejections >= _MOVED)

@@ -17,6 +17,7 @@ def start_landmark_track(track: Record, scan: Record, seen: Record, store: Store
     """Record the first sighting of a landmark."""
     start_track(track, scan, seen.slot, seen.measurement.feature)
     track.label, track.category = seen.label, seen.category
+    track.probation = seen.probation
     track.height = store.ledger[0].beacon_height
 
 

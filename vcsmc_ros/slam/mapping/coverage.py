@@ -122,8 +122,8 @@ def detection_chance(coverage: Record, distance: float, bearing: float) -> float
 
 
 @compiled
-def undiscovered_density(coverage: Record, x: float, y: float) -> float:
-    """Return how many landmarks a square metre about a point may hold that were never sighted."""
+def exposure_of(coverage: Record, x: float, y: float) -> float:
+    """Return how often a landmark at a point would have been sighted so far."""
     exposure, farthest = 0.0, (_SURE_REACH * reach(coverage)) ** 2
     for k in range(min(coverage.view_count, _VIEWS)):
         view = coverage.views[(coverage.view_count - 1 - k) % _VIEWS]
@@ -133,4 +133,10 @@ def undiscovered_density(coverage: Record, x: float, y: float) -> float:
             exposure += view.scans * detection_chance(coverage, distance, bearing)
             if exposure > _EXHAUSTED:
                 break
+    return exposure
+
+
+@compiled
+def undiscovered_density(coverage: Record, exposure: float) -> float:
+    """Return how many landmarks a square metre may hold that were never sighted."""
     return _DENSITY / (reach(coverage) * (1.0 + exposure / _THOROUGH)) ** 2

@@ -2,13 +2,21 @@
 
 import math
 
+from vcsmc_ros.models.free_space import clear_distance
 from vcsmc_ros.models.measurements.base import POSITION, fixes_feature
 from vcsmc_ros.models.measurements.polar import range_and_bearing, target
 from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.numerics.algebra import inverse_2x2, wrap
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record
-from vcsmc_ros.slam.mapping.coverage import detection_chance, note_chance, undiscovered_density
+from vcsmc_ros.slam.association.candidates import relative_variance
+from vcsmc_ros.slam.association.outliers import note_sweep
+from vcsmc_ros.slam.mapping.coverage import (
+    detection_chance,
+    exposure_of,
+    note_chance,
+    undiscovered_density,
+)
 from vcsmc_ros.slam.mapping.mixtures import remove_mixture
 from vcsmc_ros.slam.mapping.tracks import (
     MATURE,
@@ -24,8 +32,14 @@ _HIDING_RATE = 0.1
 """Chance a scan that a landmark in view becomes hidden, or visible again."""
 _MISS_COST = 0.5
 """Support that a certain detection costs when it fails."""
+_REFUTED_COST = 2.0
+"""The same, where a scanner saw the background or a wall instead. No return at all says less."""
+_DEPTH = 0.15
+"""Share of its distance by which a landmark's own face may be nearer. More is an occlusion."""
 _SHADOW, _THROUGH_SHADOW = 0.04, 0.2
 """Within this angle of a nearer sighting, a landmark keeps this share of its detection chance."""
+_LONGEST_PROBATION = 30.0
+"""Looks. What a scanner finds where it saw nothing before is likely a person, or a wall's end."""
 _MOST_CREDIT = 20
 """A landmark without support is off the map, but is kept for one more miss for each hit."""
 _PATIENCE = 200
@@ -46,19 +60,24 @@ def expect_discoveries(view: Record, coverage: Record, scan: Record) -> None:
         seen, m = scan.observations[j], scan.observations[j].measurement
         if seen.label == UNLABELLED and fixes_feature(m):
             x, y = target(view, m)
-            density = undiscovered_density(coverage, x, y)
+            exposure = exposure_of(coverage, x, y)
+            density = undiscovered_density(coverage, exposure)
+            seen.probation = min(exposure * scan.looks, _LONGEST_PROBATION) * scan.swept
             seen.outlier_density += seen.match_prior * m.value[0] * density
 
 
 @compiled
-def account_for_misses(p: Record, scan: Record, coverage: Record) -> float:
+def account_for_misses(p: Record, scan: Record, coverage: Record, frozen: bool) -> float:
     """Weaken the landmarks that were in view and not seen. Return the log chance of that."""
-    chance_of_misses, covisible = 1.0, 0
+    chance_of_misses, covisible, matched, missed = 1.0, 0, 0, 0.0
     for node in range(p.node_count):
         if p.nodes[node].feature == POSITION:
-            chance_of_misses *= _review(p, scan, coverage, node)
+            chance, expected = _review(p, scan, coverage, node)
+            chance_of_misses, missed = chance_of_misses * chance, missed + expected
             if p.nodes[node].last_seen == scan.step:
-                covisible |= covisibility_bit(p.nodes[node])
+                covisible, matched = covisible | covisibility_bit(p.nodes[node]), matched + 1
+    if frozen and scan.swept:
+        note_sweep(p, scan, matched, missed)
     for node in range(p.node_count):
         if p.nodes[node].last_seen == scan.step:
             p.nodes[node].covisible |= covisible
@@ -66,21 +85,36 @@ def account_for_misses(p: Record, scan: Record, coverage: Record) -> float:
 
 
 @compiled
-def _review(p: Record, scan: Record, coverage: Record, node: int) -> float:
-    """Update one landmark's presence and support. Return the chance of its miss, or one."""
-    track, missed = p.nodes[node], 1.0
+def _review(p: Record, scan: Record, coverage: Record, node: int) -> tuple[float, float]:
+    """Update one landmark's presence and support.
+
+    Return the chance of its miss, or one; and that of the detection which failed, or zero.
+    """
+    track, missed, chance = p.nodes[node], 1.0, 0.0
     if track.last_seen < scan.step:
         distance, bearing = _polar(p, node)
         chance = detection_chance(coverage, distance, bearing)
-        if chance > 0.0 and _is_behind_a_sighting(scan, distance, bearing):
+        cost = _MISS_COST
+        if scan.swept and chance > 0.0:
+            clear = _clear_towards(p, scan, node, distance, bearing)
+            chance *= clear > (1.0 - _DEPTH) * distance
+            cost = _MISS_COST if clear == math.inf else _REFUTED_COST
+        elif chance > 0.0 and _is_behind_a_sighting(scan, distance, bearing):
             chance *= _THROUGH_SHADOW
         missed = 1.0 - track.presence * chance
         track.presence *= (1.0 - chance) / missed
-        if track.hits < SURVEYED and (scan.moved or track.hits < MATURE):
-            track.support -= _MISS_COST * chance
+        if track.hits < SURVEYED and (scan.moved or scan.swept or track.hits < MATURE):
+            track.support -= cost * chance * scan.looks
     resting = min(track.hits / MATURE, 1.0) * (0.5 if track.support > 0.0 else 0.15)
     track.presence += 2.0 * _HIDING_RATE * (resting - track.presence)
-    return missed
+    return missed, chance
+
+
+@compiled
+def _clear_towards(p: Record, scan: Record, node: int, distance: float, bearing: float) -> float:
+    """Return how far all the beams went that may have met a landmark."""
+    doubt = math.sqrt(max(relative_variance(p, row_of(p, node)), 0.0))
+    return clear_distance(scan.free_space, bearing, scan.model.bearing_noise + doubt / distance)
 
 
 @compiled

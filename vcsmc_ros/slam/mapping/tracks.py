@@ -23,7 +23,7 @@ def start_track(track: Record, scan: Record, slot: int, feature: int) -> None:
     track.hits, track.last_seen, track.travel = 1, scan.step, scan.travel
     track.series.explained = track.series.leak = 0.0
     extend(track.series, 0.0)
-    track.covisible, track.support = 0, 1.0
+    track.covisible, track.support, track.probation = 0, 1.0, 0.0
     track.presence, track.rejections = _FIRST_PRESENCE, 0.0
 
 
@@ -33,9 +33,10 @@ def repeat_inflation(track: Record, scan: Record, spread: float, variance: float
 
     Holding a sighting back only helps while the prediction, of variance `spread`, is the better
     of the two. With poor odometry it is not, and the change since the last sighting is news.
+    A landmark on probation may be moving, so it is trusted less.
     """
     repeats = inflation(track.series, correlation(scan.travel - track.travel)) - 1.0
-    return float(1.0 + repeats / (1.0 + spread / (variance + 1e-300)))
+    return float(1.0 + track.probation + repeats / (1.0 + spread / (variance + 1e-300)))
 
 
 @compiled
@@ -43,7 +44,9 @@ def record_hit(track: Record, scan: Record, seen: Record) -> None:
     """Record a further sighting."""
     extend(track.series, correlation(scan.travel - track.travel))
     track.hits, track.last_seen, track.travel = track.hits + 1, scan.step, scan.travel
-    track.support = min(max(track.support, 0.0) + 1.0, MAX_SUPPORT)
+    track.support = min(max(track.support, 0.0) + scan.looks, MAX_SUPPORT)
+    if is_confirmed(track):
+        track.probation = 0.0
     track.presence, track.rejections = 1.0, max(track.rejections - 1.0, 0.0)
     if track.category == ANY_CLASS and track.hits < SURVEYED:
         track.category = seen.category
@@ -65,7 +68,7 @@ def is_anchor(track: Record) -> bool:
 def is_confirmed(track: Record) -> bool:
     """Tell whether a feature has been seen often enough to be part of the map."""
     if track.label == UNLABELLED:
-        return bool(track.support >= _CONFIRMING_SUPPORT)
+        return bool(track.support >= _CONFIRMING_SUPPORT + track.probation)
     return bool(track.hits >= _CONFIRMING_HITS)
 
 
@@ -73,7 +76,9 @@ def is_confirmed(track: Record) -> bool:
 def is_newcomer(track: Record) -> Record:
     """Tell whether a landmark may be a second copy of another. It takes a record array too."""
     unnamed = (track.label == UNLABELLED) & (track.feature == POSITION)
-    return unnamed & (track.support >= _CONFIRMING_SUPPORT) & (track.hits < SURVEYED)
+    return (
+        unnamed & (track.support >= _CONFIRMING_SUPPORT + track.probation) & (track.hits < SURVEYED)
+    )
 
 
 @compiled

@@ -48,6 +48,7 @@ TRACK = record(
     series=SERIES,  # of its sightings' errors
     covisible=int,  # a bit for each slot, modulo 62, that was seen in the same scan
     support=float,  # rises with hits and falls with misses
+    probation=float,  # more support that it needs, having appeared where nothing was seen before
     presence=float,  # chance that it is there and not hidden
     rejections=float,  # recent sightings with its id that did not fit
 )

@@ -8,8 +8,8 @@ from rosbags.typesys.store import Typestore
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.sightings import BEARING, CLASS, DIRECTION, ID, RANGE, class_name, widened
-from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, SIGHTING_ARRAY_TYPE, TF_TYPE
-from vcsmc_ros.streams.events import Odometry, PointScan, Row, Scan, Transform
+from vcsmc_ros.streams.adapters import LASER_TYPE, ODOMETRY_TYPE, SIGHTING_ARRAY_TYPE, TF_TYPE
+from vcsmc_ros.streams.events import LaserScan, Odometry, PointScan, Row, Scan, Transform
 
 _TAGS, _DETECTIONS = "aruco_opencv_msgs/msg/ArucoDetection", "vision_msgs/msg/Detection3DArray"
 
@@ -66,6 +66,11 @@ class Messages:
             return types[type_name](header, [marker(r[ID], self._pose(r)) for r in scan.rows], [])
         sighting = types["vcsmc_ros/msg/Sighting"]
         return types[type_name](header, [sighting(*row[:DIRECTION]) for row in scan.rows])
+
+    def laser_scan(self, scan: LaserScan) -> Any:
+        return self._types[LASER_TYPE](
+            self._header(scan.stamp, scan.frame), **scan.message_fields()
+        )
 
     def _detection(self, header: Any, row: Row) -> Any:
         def vision(name: str, *fields: Any) -> Any:

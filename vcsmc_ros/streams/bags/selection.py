@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.adapters import (
+    LASER_TYPE,
     ODOMETRY_TYPE,
     POSE_ARRAY_TYPE,
     RANGE_TYPE,
@@ -31,6 +32,7 @@ _NO_LANDMARKS = re.compile(
     re.IGNORECASE,
 )
 """Common uses of PoseArray and Range that are not sightings."""
+_GENERAL_TYPES = (POSE_ARRAY_TYPE, RANGE_TYPE, TF_TYPE, LASER_TYPE)
 _DEFAULTS = StreamSettings()
 _MOST_LISTED = 8
 
@@ -184,9 +186,10 @@ def _found_sightings(
     beside = odometry.rpartition("/")[0] + "/" + _DEFAULTS.sightings_topic
     topics = (
         [topic for topic in supported if topic.name == beside]
-        or [t for t in supported if t.type not in (POSE_ARRAY_TYPE, RANGE_TYPE, TF_TYPE)]
-        or [topic for topic in general if topic.type != TF_TYPE]
+        or [topic for topic in supported if topic.type not in _GENERAL_TYPES]
+        or [topic for topic in general if topic.type in (POSE_ARRAY_TYPE, RANGE_TYPE)]
         or [topic for topic in supported if _has_tags(bag, topic, settings)]
+        or [topic for topic in general if topic.type == LASER_TYPE]
     )
     if not topics:
         remedy = "Record sightings of a type that docs/inputs.md lists, or set sightings_topic."

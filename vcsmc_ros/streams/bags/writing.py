@@ -18,15 +18,15 @@ from vcsmc_ros.files import user_path
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.maps.map_file import save_map
 from vcsmc_ros.models.log import Log
-from vcsmc_ros.streams.adapters import ODOMETRY_TYPE, TF_TYPE
+from vcsmc_ros.streams.adapters import LASER_TYPE, ODOMETRY_TYPE, TF_TYPE
 from vcsmc_ros.streams.bags.definitions import known_types
 from vcsmc_ros.streams.bags.files import METADATA
 from vcsmc_ros.streams.bags.messages import Messages, nanoseconds, sighting_type
-from vcsmc_ros.streams.events import Event, Odometry, Transform
+from vcsmc_ros.streams.events import Event, LaserScan, Odometry, Transform
 from vcsmc_ros.streams.log_events import BASE_FRAME, log_events
 
 SURVEY = "survey.yaml"
-_SIGHTINGS, _TRUTH = "/sightings", "/ground_truth"
+_SIGHTINGS, _SCAN, _TRUTH = "/sightings", "/scan", "/ground_truth"
 
 _NEVER = qos.QosTime(0, 0)
 _LATCHED = qos.Qos(
@@ -48,13 +48,13 @@ def write_bag(
     path: str | Path,
     log: Log,
     *,
-    arrivals: Iterable[tuple[float, Event]] | None = None,
+    arrivals: Iterable[tuple[float, Event | LaserScan]] | None = None,
     truth: Floats | None = None,
     survey: LandmarkMap | None = None,
     storage: str = "sqlite3",
     overwrite: bool = False,
 ) -> None:
-    """Write /odom, /sightings, /tf_static and, from rows of t, x, y and yaw, /ground_truth.
+    """Write /odom, /sightings or /scan, /tf_static and, from (t, x, y, yaw), /ground_truth.
 
     `arrivals` are the events to write, with their times of receipt, if not those of the log itself.
     A survey goes beside them as a map file. The folder appears whole or not at all. `overwrite`
@@ -96,13 +96,14 @@ def check_bag_target(path: Path, *, overwrite: bool) -> None:
 def _write(
     path: Path,
     log: Log,
-    arrivals: Iterable[tuple[float, Event]],
+    arrivals: Iterable[tuple[float, Event | LaserScan]],
     truth: Floats | None,
     storage: str,
 ) -> None:
     store = known_types()
     messages = Messages(store)
     types = {"/tf_static": TF_TYPE, "/odom": ODOMETRY_TYPE, "/tf": TF_TYPE, _TRUTH: ODOMETRY_TYPE}
+    types[_SCAN] = LASER_TYPE
     for index, source in enumerate(log.sources):
         types[source.topic or _SIGHTINGS] = sighting_type(log.sightings_of(index))
     entries = _entries(arrivals, messages, types)
@@ -129,7 +130,7 @@ def _arrivals(log: Log) -> Iterator[tuple[float, Event]]:
 
 
 def _entries(
-    arrivals: Iterable[tuple[float, Event]], messages: Messages, types: dict[str, str]
+    arrivals: Iterable[tuple[float, Event | LaserScan]], messages: Messages, types: dict[str, str]
 ) -> Iterator[_Entry]:
     mounts: list[Transform] = []
     for time, event in arrivals:
@@ -143,6 +144,8 @@ def _entries(
             yield time, "/tf", messages.transforms(event.stamp or 0.0, [event])
         elif isinstance(event, Odometry):
             yield time, "/odom", messages.odometry(event)
+        elif isinstance(event, LaserScan):
+            yield time, _SCAN, messages.laser_scan(event)
         else:
             topic = event.topic or _SIGHTINGS
             yield time, topic, messages.sightings(event, types[topic])

@@ -1,0 +1,128 @@
+"""The frames behind the report's time slider. Their number and size do not grow with the log."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vcsmc_ros.arrays import Floats
+from vcsmc_ros.diagnosis.findings import Finding
+from vcsmc_ros.models.measurements.base import POSITION
+from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.records import Records
+from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.snapshot import FATES, Posterior, rays_of
+from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.tracks import Track
+
+_FRAMES, _PARTICLES, _MOST_RAYS, _PATH_POINTS = 400, 120, 64, 4000
+_LANDMARK_BUDGET = 60_000
+"""Over all frames. A large map is shown anew only in some of them."""
+_RESOLUTION = 1000.0
+"""Lengths are whole numbers of this part of the sensor's reach."""
+
+
+class _Frame(NamedTuple):
+    posterior: Posterior
+    batch: Batch
+    features: Records | None
+    """None if they are to be taken as in the frame before."""
+
+
+class Recorder:
+    """Follows a pipeline that will take about so many steps, and keeps its last track."""
+
+    def __init__(self, pipeline: Pipeline, steps: int) -> None:
+        self._pipeline, self._track = pipeline, pipeline.track
+        self._frames: list[_Frame] = []
+        self._stride = pipeline.steps_at_once = steps // _FRAMES + 1
+        self._steps = self._credit = 0
+        pipeline.listeners.append(self._note)
+
+    def _note(self, batch: Batch) -> None:
+        if self._track != self._pipeline.track and len(batch.sightings):
+            self._track, self._frames, self._steps = self._pipeline.track, [], 0
+        self._steps += len(batch.steps)
+        if self._track == self._pipeline.track and self._steps > self._stride * len(self._frames):
+            self._filter, features = self._pipeline.filter, None
+            self._credit += _LANDMARK_BUDGET // _FRAMES
+            if self._credit > 0 or not self._frames:
+                features = self._filter.state.mapped()
+                self._credit -= len(features)
+            self._frames.append(_Frame(self._filter.posterior(), _last_scan(batch), features))
+        if self._track == self._pipeline.track:
+            self._last = batch
+
+    def data(self, track: Track, findings: list[Finding]) -> dict[str, Any]:
+        """Return what `templates/replay.js` draws. Times count from the track's first stamp."""
+        estimator, start = self._filter, track.stamps[0] - track.lag
+        last = _Frame(estimator.posterior(), _last_scan(self._last), estimator.state.mapped())
+        unit, origin = estimator.reach / _RESOLUTION, track.poses[-1, :2]
+
+        def whole(points: Floats) -> list[int]:
+            return list(
+                np.rint((points[..., :2] - origin) / unit).astype(np.int64).ravel().tolist()
+            )
+
+        frames, ids, positions = [], np.zeros(0, np.int64), np.zeros((0, 2))
+        for posterior, batch, features in (*self._frames, last):
+            step, landmarks = batch.steps[-1], None
+            if features is not None:
+                points = features[features["track"]["feature"] == POSITION]
+                ids, place = points["track"]["label"], points["place"]
+                positions = np.column_stack([place["x"], place["y"]])
+                landmarks = [whole(positions), _factors(place, unit), ids.tolist()]
+            rays = rays_of(batch, ids, positions, estimator.reach)
+            frames.append(
+                {
+                    "time": round(max(float(batch.paths[-1, 0] - start), 0.0), 2),
+                    "pose": [*whole(posterior.pose), round(float(posterior.pose[2]), 3)],
+                    "particles": whole(posterior.draws(_PARTICLES)),
+                    "rays": whole(np.vstack([rays.origin, rays.ends[:_MOST_RAYS]])),
+                    "fates": rays.fates[:_MOST_RAYS].tolist(),
+                    "landmarks": landmarks,
+                    "state": _state_of(step),
+                }
+            )
+        kept = slice(None, None, len(track.stamps) // _PATH_POINTS + 1)
+        first = _first_placed(self._frames, track)
+        alone = compose(track.poses[first], between(track.odometry[first], track.odometry[kept]))
+        return {
+            "unit": unit,
+            "reach": _RESOLUTION,
+            "fates": FATES,
+            "frames": frames,
+            "times": np.round(track.stamps[kept] - track.stamps[0], 2).tolist(),
+            "placed": float(track.stamps[first] - track.stamps[0]),
+            "path": whole(track.poses[kept]),
+            "odometry": whole(alone),
+            "findings": [
+                {"code": each.code, "time": max(float(each.time - start), 0.0)} for each in findings
+            ],
+        }
+
+
+def _last_scan(batch: Batch) -> Batch:
+    """Copy the little that a frame needs of a batch."""
+    steps = batch.steps[-1:].copy()
+    rows = slice(*steps["scan"][0])
+    steps["scan"] -= rows.start
+    return Batch(steps, batch.paths[-1:].copy(), batch.sightings[rows].copy(), batch.fates[rows])
+
+
+def _state_of(step: Records) -> str:
+    return "lost" if step["lost"] else "inconsistent" if step["doubt"] > 1.0 else "tracking"
+
+
+def _first_placed(frames: list[_Frame], track: Track) -> int:
+    """In a given map, odometry has no place to start from until the robot is found."""
+    sure = (f for f in frames if not f.batch.steps["lost"][0] and not f.posterior.is_multimodal)
+    time = next(sure, frames[-1]).batch.paths[-1, 0]
+    return min(int(np.searchsorted(track.stamps - track.lag, time)), len(track.stamps) - 1)
+
+
+def _factors(place: Records, unit: float) -> list[int]:
+    """Return the three entries of each covariance's Cholesky factor."""
+    first = np.sqrt(np.maximum(place["xx"], 1e-18))
+    shear = place["xy"] / first
+    factors = np.column_stack([first, shear, np.sqrt(np.maximum(place["yy"] - shear**2, 0.0))])
+    return list(np.rint(factors / unit).astype(np.int64).ravel().tolist())

@@ -1,0 +1,83 @@
+"""From a `sensor_msgs/LaserScan` to sightings."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcsmc_ros.models.free_space import SECTORS
+from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.streams.events import Event, LaserScan, Scan, Sweep
+from vcsmc_ros.streams.laser.beams import fill_profile
+from vcsmc_ros.streams.laser.features import FEATURE, find_features
+
+ENTRY_POINTS = (find_features, fill_profile)
+_MOST_FEATURES = 256
+_LONGEST_SWEEP = 1.0
+"""Seconds. A driver that states more has put something else in `time_increment`."""
+_NO_BEAMS = np.zeros(0, np.float32)
+
+
+def detect(message: LaserScan, wanted: str = "all", topic: str = "") -> Scan:
+    """Return the centres of a message's `poles`, its `reflectors` or `all`, and its beams."""
+    ranges, first, step = (
+        np.array(message.ranges, np.float32),
+        message.angle_min,
+        message.angle_increment,
+    )
+    if not (
+        abs(first) < 2 * math.tau and abs(step) > 1e-6 and abs(step) * len(ranges) < 2 * math.tau
+    ):
+        raise ValueError(
+            f"its {len(ranges)} beams start at {first:g} and are {step:g} apart, which are not "
+            "radians of one turn"
+        )
+    intensities = np.array(message.intensities, np.float32)
+    if wanted == "poles" or len(intensities) != len(ranges):
+        intensities = _NO_BEAMS
+    features, limits = np.empty(_MOST_FEATURES, FEATURE), (message.range_min, message.range_max)
+    count = len(ranges) and find_features(
+        ranges,
+        intensities,
+        float(step),
+        (float(limits[0]), float(limits[1])),
+        wanted != "reflectors",
+        _typical(ranges, intensities, limits[1]),
+        features,
+    )
+    beams_a_turn, found = math.tau / abs(step), features[:count].tolist()
+    beams = [beam - beams_a_turn * (beam > beams_a_turn - 0.5) for beam, *_ in found]
+    rows = [
+        (UNLABELLED, feature[1], first + beam * step, 0.0, 0.0)
+        for beam, feature in zip(beams, found, strict=True)
+    ]
+    period = message.time_increment
+    period = period if abs(period) * len(ranges) < _LONGEST_SWEEP else 0.0
+    sweep = Sweep(ranges, first, step, period, beams)
+    return Scan(message.stamp, message.frame, rows, None, topic, sweep)
+
+
+def _typical(ranges: NDArray[np.float32], intensities: NDArray[np.float32], limit: float) -> float:
+    """Return the median intensity of the returns."""
+    if not len(intensities):
+        return 0.0
+    lit = intensities[(ranges > 0.0) & (ranges < (limit if limit > 0.0 else math.inf))]
+    if not len(lit):
+        return 0.0
+    lit.partition(len(lit) // 2)
+    return max(float(lit[len(lit) // 2]), 0.0)
+
+
+@cache
+def compile_detector() -> None:
+    """Compile the detector, or load it from the cache, so that no scan has to wait."""
+    ranges = np.ones(1, np.float32)
+    find_features(ranges, ranges, 1.0, (0.0, 2.0), True, 1.0, np.empty(1, FEATURE))
+    fill_profile(ranges, 0.0, 1.0, 1.0, np.empty(SECTORS, np.uint8))
+
+
+def detected(messages: Iterable[Event | LaserScan], wanted: str = "all") -> Iterator[Event]:
+    """Pass events on, with each laser scan turned into its sightings."""
+    return (detect(each, wanted) if isinstance(each, LaserScan) else each for each in messages)
