@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from rclpy.duration import Duration
@@ -152,6 +153,10 @@ class _Player:
                 return settings.sightings_topic
         return topic.name
 
+    def _forward(self, publishers: list[Publisher], record: Record) -> None:
+        for publisher in publishers:
+            publisher.publish(self._bag.cdr(record))
+
     def _route(self, topic: Topic) -> None:
         target = self._target(topic)
         sightings = topic.name in self._selection.sightings
@@ -172,7 +177,10 @@ class _Player:
             self._translator = self._translator or self._new_translator()
             self._routes[topic.name] = self._translator.route(topic, publisher)
         else:
-            self._routes[topic.name] = lambda record: publisher.publish(self._bag.cdr(record))
+            # RViz looks for a laser scan under its own name.
+            is_renamed_scan = topic.type == LASER_TYPE and target != topic.name
+            copy = self._publisher(message_type, topic.name, qos) if is_renamed_scan else None
+            self._routes[topic.name] = partial(self._forward, [*filter(None, (publisher, copy))])
         if self._playback.for_filter and (sightings or topic.name == self._selection.odometry):
             self._awaited.append(publisher)
 

@@ -74,7 +74,7 @@ def caption_shapes(verdict: str, *, is_good: bool, views: Views) -> list[Shape]:
 
 
 def _key(number: int, view: View, text: str, colour: Colour) -> Shape:
-    across = 0.33 * (number - (len(_KEYS) - 1) / 2)
+    across = 0.3 * (number - (len(_KEYS) - 1) / 2)
     return _text(_KEY._replace(colour=colour), number, view, text, across, -0.92)
 
 

@@ -105,7 +105,7 @@ def _write(writer: Writer, shape: Shape) -> None:
     writer.string(style.namespace)
     writer.integers(shape.id, style.type, shape.action)
     writer.doubles(*shape.position, style.layer * shape.pixel, 0.0, 0.0, 0.0, 1.0)
-    writer.doubles(0.3 * size if is_text else size, size, size)  # for text, the width of a space
+    writer.doubles(0.35 * size if is_text else size, size, size)  # for text, the width of a space
     lifetime, frame_locked = (0, 0), False
     writer.raw(struct.pack("<4f2i?", *style.colour, *lifetime, frame_locked), 4)
     points = np.zeros((len(flat), 3))

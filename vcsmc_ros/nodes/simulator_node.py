@@ -52,6 +52,9 @@ class SimulatorNode(Node):
         kind = PoseArray if scenario.drivers.optical_axes else SightingArray
         kind = LaserScan if scenario.lidar else kind
         self._sightings = self.create_publisher(kind, "sightings", QUEUE_DEPTH)
+        self._scan = (
+            self.create_publisher(LaserScan, "scan", QUEUE_DEPTH) if scenario.lidar else None
+        )
         self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
         self._time = self.create_publisher(Clock, "/clock", 1) if settings.publish_clock else None
         static = self.create_publisher(TFMessage, "/tf_static", messages.LATCHED)
@@ -73,7 +76,10 @@ class SimulatorNode(Node):
             self._next = next(self._ticks)
 
     def _start_if_heard(self, now: float) -> None:
-        heard = self._odometry.get_subscription_count() and self._sightings.get_subscription_count()
+        sensed = any(
+            each.get_subscription_count() for each in (self._sightings, self._scan) if each
+        )
+        heard = self._odometry.get_subscription_count() and sensed
         if heard or not self._settings.wait_for_subscribers:
             self._started = now + _SETTLE_SECONDS
             if not self._time:
@@ -101,7 +107,9 @@ class SimulatorNode(Node):
             if self._tf.get_subscription_count():
                 self._tf.publish(messages.tf_message(event.stamp or 0.0, [event]))
         elif isinstance(event, events.LaserScan):
-            self._sightings.publish(messages.laser_scan(event))
+            scan = messages.laser_scan(event)
+            for publisher in filter(None, (self._sightings, self._scan)):
+                publisher.publish(scan)
         else:
             is_polar = isinstance(event, events.Scan)
             message = messages.sighting_array if is_polar else messages.pose_array

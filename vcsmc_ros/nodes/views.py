@@ -12,7 +12,7 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 
 OVERVIEW_FRAME, FOLLOW_FRAME = "vcsmc_overview", "vcsmc_follow"
-_PIXELS, _ASPECT = 400.0, 1.25
+_PIXELS, _ASPECT = 400.0, 1.1
 """Half of a view's height on the screen, and its least width over its height."""
 _HALF_ANGLE = math.radians(22.5)
 """Of RViz's camera, vertically."""
