@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import datasets
+from benchmarks import datasets, scans
 from benchmarks.datasets import Dataset
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.maps.map_file import save_map
@@ -26,6 +26,7 @@ READERS: dict[str, Callable[[Path], Dataset]] = {
     "plaza-1": partial(datasets.plaza, number=1),
     "plaza-2": partial(datasets.plaza, number=2),
     "victoria-park": datasets.victoria_park,
+    **{name: partial(scans.scan_log, name=name) for name in scans.NAMES},
 }
 CLOCK_SHIFT = 10.0
 """Added to a log that starts at time zero, which ROS reads as no stamp."""
@@ -48,7 +49,12 @@ def convert(
     log = replace(
         log, odometry=log.odometry + delay, stamps=log.stamps + shift, sightings=sightings
     )
-    write_bag(bag, log, truth=truth + delay, storage=storage, overwrite=overwrite)
+    arrivals = None
+    if isinstance(dataset, scans.ScanLog):
+        arrivals = ((each.stamp or 0.0, each) for each in replace(dataset, log=log).messages())
+    write_bag(
+        bag, log, arrivals=arrivals, truth=truth + delay, storage=storage, overwrite=overwrite
+    )
     if dataset.truth.survey is not None:
         save_map(dataset.truth.survey, bag / "survey.yaml")
 

@@ -24,7 +24,13 @@ from vcsmc_ros.nodes.process import keep_to_this_machine, ros_context
 from vcsmc_ros.nodes.source import QUEUE_DEPTH
 from vcsmc_ros.simulation import Scenario, Tick
 
-RVIZ_TOPICS = {"particles": PoseArray, "landmarks": MarkerArray, "path": Path, "/tf": TFMessage}
+RVIZ_TOPICS = {
+    "particles": PoseArray,
+    "landmarks": MarkerArray,
+    "vcsmc_filter/scene": MarkerArray,
+    "path": Path,
+    "/tf": TFMessage,
+}
 
 
 @contextmanager
@@ -74,10 +80,12 @@ def stamp_of(data: bytes) -> bytes:
 class Robot:
     """Publishes `odom` and `sightings` in a namespace, and hands each `pose` on as bytes."""
 
-    def __init__(self, namespace: str, on_pose: Callable[[bytes], None]) -> None:
+    def __init__(
+        self, namespace: str, on_pose: Callable[[bytes], object], kind: type = SightingArray
+    ) -> None:
         self.node = Node(f"robot_{os.getpid()}", namespace=namespace)
         self.odometry = self.node.create_publisher(Odometry, "odom", QUEUE_DEPTH)
-        self.sightings = self.node.create_publisher(SightingArray, "sightings", QUEUE_DEPTH)
+        self.sightings = self.node.create_publisher(kind, "sightings", QUEUE_DEPTH)
         self.node.create_subscription(
             PoseWithCovarianceStamped, "pose", on_pose, QUEUE_DEPTH, raw=True
         )

@@ -27,7 +27,9 @@ class ScanLog(Dataset):
         x, y, yaw = self.log.sensor_poses[0].tolist()
         yield Transform(BASE_FRAME, "laser", (x, y, 0.0), (0.0, 0.0, sin(yaw / 2), cos(yaw / 2)))
         odometry = (Odometry(*row, ODOM_FRAME, BASE_FRAME) for row in self.log.odometry.tolist())
-        yield from heapq.merge(odometry, self.scans, key=lambda message: message.stamp)
+        stamps = self.log.stamps.tolist()
+        scans = (scan._replace(stamp=t) for scan, t in zip(self.scans, stamps, strict=True))
+        yield from heapq.merge(odometry, scans, key=lambda message: message.stamp)
 
 
 def scan_log(root: Path, name: str) -> ScanLog:

@@ -74,6 +74,8 @@ def test_rviz_shows_each_output_with_the_display_for_its_type():
     }
     assert shown == {
         "vcsmc_filter/landmarks": "MarkerArray",
+        "vcsmc_filter/scene": "MarkerArray",
+        "scan": "LaserScan",
         "path": "Path",
         "particles": "PoseArray",
         "pose": "PoseWithCovariance",
@@ -82,7 +84,9 @@ def test_rviz_shows_each_output_with_the_display_for_its_type():
 
 
 def test_the_advice_for_nav2_has_the_types_that_its_lifecycle_manager_declares():
-    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/your-robot.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "docs/recipes/nav2.md").read_text(), re.DOTALL
+    )
     (section,) = yaml.safe_load(next(block for block in blocks if "bond_timeout" in block)).values()
     values = section["ros__parameters"]
     types = {name: type(value) for name, value in values.items()}

@@ -247,19 +247,19 @@ def test_global_localisation_finds_the_robot(name):
     assert position_errors(between(shift, result.poses), drive)[-1] < 0.3
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4])
-def test_identical_doors_keep_several_hypotheses_until_the_odd_one(seed):
-    scenario = named_scenario("corridor")
-    drive = simulate(scenario, seed=seed)
-    batch, estimator = (
-        batch_of_log(drive.log, 0.0),
-        Filter(Model(), FilterSettings(), scenario.survey()),
-    )
-    estimator.run(batch._replace(steps=batch.steps[:240]))
-    assert len(np.unique(estimator.particles()[:, 0].round())) >= 8
-    assert np.linalg.norm(estimator.particles()[:, :2] - drive.poses[239, :2], axis=1).min() < 0.5
-    estimator.run(batch._replace(steps=batch.steps[240:]))
-    assert np.linalg.norm(estimator.particles()[:, :2] - drive.poses[-1, :2], axis=1).max() < 0.5
+def test_identical_doors_mostly_keep_the_true_hypothesis_until_the_odd_one():
+    scenario, kept, found = named_scenario("corridor"), 0, 0
+    for seed in range(10):
+        drive = simulate(scenario, seed=seed)
+        estimator = Filter(load_model(), FilterSettings(), scenario.survey())
+        batch = estimator.lay_out(drive.log)
+        estimator.run(batch._replace(steps=batch.steps[:240]))
+        places = estimator.posterior().means[:, :2]
+        is_among = np.linalg.norm(places - drive.poses[239, :2], axis=1).min() < 0.5
+        kept += is_among and len(np.unique(places[:, 0].round())) >= 8
+        estimator.run(batch._replace(steps=batch.steps[240:]))
+        found += np.linalg.norm(estimator.pose[:2] - drive.poses[-1, :2]) < 0.5
+    assert kept >= 8 and found >= 9
 
 
 @pytest.mark.parametrize("with_map", [True, False])

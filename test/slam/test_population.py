@@ -32,7 +32,7 @@ def settled(**settings):
 def test_a_share_is_used_while_every_sighting_is_plain(count, share, used):
     estimator = settled(num_particles=count, settled_share=share)
     assert estimator.particles_in_use == used
-    assert estimator.particles().shape == (count, 3)
+    assert estimator.posterior().means.shape == (used, 3)
 
 
 @pytest.mark.parametrize("row", [[-1, 3, 0.3, 0, 0], [1, np.nan, 0.3, 0, 0], [1, 3, np.nan, 0, 0]])
@@ -51,7 +51,7 @@ def test_all_are_used_when_the_pose_is_set():
     estimator = settled()
     estimator.set_pose(np.array([1.0, 2.0, 0.5]), np.eye(3))
     assert estimator.particles_in_use == 32
-    np.testing.assert_allclose(estimator.particles(), np.tile([1.0, 2.0, 0.5], (32, 1)))
+    np.testing.assert_allclose(estimator.posterior().means, np.tile([1.0, 2.0, 0.5], (32, 1)))
 
 
 def test_particles_that_come_back_have_the_whole_map():

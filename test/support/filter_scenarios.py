@@ -17,7 +17,7 @@ from probe import qos
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.serialization import serialize_message
 from rig import DEFAULTS, Filter, Rig, planar
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import LaserScan, Range
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -89,6 +89,56 @@ class Outputs(Scenarios):
         assert labels == set(self.saved_map(rig).ids)
         headed = [rig.poses[-1], particles[-1], paths[-1], *landmarks[-1].markers]
         assert {message.header.frame_id for message in headed} == {"world"}
+
+    def test_the_scene_shows_the_belief_the_rays_and_the_verdict(self):
+        rig = self.rig().connect()
+        rig.drive(5)
+        scenes = self.probe.listen(MarkerArray, "vcsmc_filter/scene")
+        self.probe.until(lambda: rig.reached(0.2))
+        scenes.clear()
+        self.probe.until(lambda: len(scenes) > 1)
+        drawn = {(m.ns, m.id): m for m in scenes[-1].markers if m.action == m.ADD}
+        names = {"robot", "particles", "sightings", "path", "odometry", "verdict", "key"}
+        assert {name for name, _ in drawn} == names
+        assert drawn["verdict", 0].text == "Verdict: good"
+        ends = np.array([(p.x, p.y) for p in drawn["sightings", 0].points[1::2]])
+        gaps = np.linalg.norm(ends[:, None] - rig.scenario.landmarks, axis=-1).min(axis=1)
+        assert np.median(gaps) < NEAR
+        frames = lambda: {t.child_frame_id for m in rig.transforms for t in m.transforms}  # noqa: E731
+        self.probe.until(lambda: {"vcsmc_overview", "vcsmc_follow"} < frames())
+
+    def test_the_particles_spread_as_the_published_covariance_does(self):
+        rig = self.rig(num_particles=200).connect()
+        rig.drive(3)
+        rig.drive(4, scans=None)
+        pose = rig.catch_up()
+        particles = self.probe.listen(PoseArray, "particles")
+        self.probe.until(lambda: particles and particles[-1].header.stamp == pose.header.stamp)
+        offsets = np.array([planar(each) for each in particles[-1].poses]) - planar(pose.pose.pose)
+        offsets[:, 2] = np.angle(np.exp(1j * offsets[:, 2]))
+        published = np.reshape(pose.pose.covariance, (6, 6))[np.ix_([0, 1, 5], [0, 1, 5])]
+        ratios = np.linalg.eigvals(np.linalg.solve(published, offsets.T @ offsets / len(offsets)))
+        np.testing.assert_allclose(ratios, 1.0, atol=0.25)
+
+    def test_a_given_map_is_shown_before_there_is_any_odometry(self):
+        self.rig(map_file=self.survey())
+        maps = self.probe.listen(MarkerArray, "vcsmc_filter/landmarks")
+        points = self.probe.until(lambda: maps and maps[-1].markers[0].points)
+        assert len(points) == len(named_scenario("loop").landmarks)
+
+    def test_laser_scans_are_mapped(self):
+        rig = self.rig("lidar", sightings_topic="scan").connect(sightings=False)
+        scanner = self.probe.publisher(LaserScan, "scan", reliable=False)
+
+        def publish(tick):
+            scan = tick.laser_scan._replace(stamp=tick.laser_scan.stamp + rig.offset)
+            scanner.publish(messages.laser_scan(scan._replace(frame=rig.sensor)))
+
+        rig.drive(8, scans=publish)
+        rig.catch_up()
+        mapped = self.saved_map(rig).positions + rig.scenario.route[0]
+        gaps = np.linalg.norm(mapped[:, None] - rig.scenario.landmarks, axis=-1).min(axis=1)
+        assert np.count_nonzero(gaps < NEAR) >= 7
 
     def test_a_pose_has_the_exact_stamp_of_its_sighting(self):
         rig = self.rig().connect()

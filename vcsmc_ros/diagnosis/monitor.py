@@ -28,6 +28,8 @@ _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
 _MISPLACED_SHARE = 0.25
 """Of the landmarks. If more seem to have moved, it may be the rest that are wrong."""
 _FIXED_SHARE, _RECENT_SWEEPS = 0.5, 150.0
+_STANDING = 1e-3
+"""The travel that a sweep counts for even if the robot stands."""
 _DWARFING = 10.0
 _FEW = 20
 """Sightings, such as are dropped at any start."""
@@ -60,9 +62,9 @@ class Monitor:
         self.worst_time = -math.inf
         """When the doubt was greatest, on the odometry's clock."""
         self._is_lost, self._lost_time = False, -math.inf
-        self._sweeps = self._fixed_sweeps = 0
+        self._swept = self._fixed = 20 * _STANDING
         self._recently_fixed = 1.0
-        """These count a scanner's sweeps, and those with a landmark of the map in them."""
+        """The travel of a scanner's sweeps; that of those with a landmark of the map; its share."""
         pipeline.listeners.append(self._note)
 
     def detach(self) -> None:
@@ -98,8 +100,8 @@ class Monitor:
         return self._pipeline.filter.lost or self._lost > _LOST_SHARE * self._scans
 
     def lacks_landmarks(self, *, lately: bool = False) -> bool:
-        """Tell whether most of a laser scanner's sweeps showed no landmark of the map."""
-        share = self._recently_fixed if lately else (self._fixed_sweeps + 1) / (self._sweeps + 1)
+        """Tell whether a laser scanner showed no landmark of the map for most of the way."""
+        share = self._recently_fixed if lately else self._fixed / self._swept
         return share < _FIXED_SHARE
 
     def update(self) -> None:
@@ -116,7 +118,11 @@ class Monitor:
         ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
         self._range = float(np.median(ranges)) if len(ranges) else self._range
         self._note_doubt(steps, ends[:, 1, 0])
-        self._note_sweeps(matched[steps["swept"] & ~steps["lost"]])
+        swept, travels = (
+            steps["swept"] & ~steps["lost"],
+            np.diff(steps["travel"], prepend=self.travel),
+        )
+        self._note_sweeps(matched[swept], travels[swept] + _STANDING)
         self._slips.note(steps, ends, matched, self._range or REFERENCE_RANGE)
         self._misplaced.note(steps, ends[:, 1, 0], matched, sightings, step_of, fates == REJECTED)
         self.travel = float(steps["travel"][-1])
@@ -172,11 +178,9 @@ class Monitor:
         if self._pending_steps >= _PENDING_STEPS:
             self.update()
 
-    def _note_sweeps(self, fixed: NDArray[np.bool_]) -> None:
-        self._sweeps, self._fixed_sweeps = (
-            self._sweeps + len(fixed),
-            self._fixed_sweeps + fixed.sum(),
-        )
+    def _note_sweeps(self, fixed: NDArray[np.bool_], travels: Floats) -> None:
+        self._swept += float(travels.sum())
+        self._fixed += float(travels @ fixed)
         gain = -math.expm1(-len(fixed) / _RECENT_SWEEPS)
         self._recently_fixed += gain * (fixed.sum() / max(len(fixed), 1) - self._recently_fixed)
 

@@ -65,12 +65,11 @@ class Slips:
         sure = np.where(matched & ~steps["lost"], times, np.nan)
         sure = np.fmax.accumulate(np.append(self._last_matched, sure))
         self._last_matched = sure[-1]
-        for k in np.flatnonzero(steps["held"] | (steps["lost"] & np.isfinite(sure[:-1]))):
+        for k in np.flatnonzero((steps["held"] | steps["lost"]) & np.isfinite(sure[:-1])):
             if steps["held"][k]:
                 slip = self._extended(ends[k, 0, 0], times[k], ends[k, 0, 1:])
                 x, y, turn = ends[k, 1, 1:] - slip.odometry
                 slip.travel = max(slip.travel, travel_of(math.hypot(x, y), turn, length))
-                continue
             driven = between(*ends[k, :, 1:])
             gap = math.dist(steps["pose"][k, :2], compose(before["pose"][k], driven)[:2])
             spread = math.sqrt(np.trace(before["covariance"][k, :2, :2]))

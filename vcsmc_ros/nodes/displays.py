@@ -69,11 +69,13 @@ class Displays:
             )
 
     def note_pose(self, estimate: Estimate) -> None:
-        """Extend the paths by a pose of a robot that has been located."""
+        """Extend the paths by a pose, unless it is only one of several places."""
         self._follow_track()
-        if self._odometry_origin is None and not self._pipeline.filter.is_multimodal:
+        if self._pipeline.filter.is_multimodal:
+            return
+        if self._odometry_origin is None:
             self._odometry_origin = compose(estimate.pose, inverse(estimate.odometry[1:]))
-        if self._trail.add(estimate.stamp, estimate.pose) and self._odometry_origin is not None:
+        if self._trail.add(estimate.stamp, estimate.pose):
             self._odometry_trail.add(estimate.stamp, np.array(estimate.odometry[1:]))
 
     def publish(self) -> None:

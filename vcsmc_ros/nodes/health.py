@@ -11,6 +11,7 @@ from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, Finding, verdict_of
 from vcsmc_ros.nodes.inputs import Inputs
 from vcsmc_ros.nodes.outputs import plain_publisher
 from vcsmc_ros.nodes.source import Source
+from vcsmc_ros.streams.adapters import LASER_TYPE
 from vcsmc_ros.streams.pipeline import Pipeline
 
 _REPEAT_SECONDS = 30.0
@@ -90,6 +91,10 @@ class Health:
             if source.publishers
             else f"Nothing publishes it; start that node, or set {parameter}."
         )
+        if not source.publishers and source is not self._inputs.odometry:
+            topics = self._node.get_topic_names_and_types()
+            if scans := [name for name, types in topics if LASER_TYPE in types]:
+                remedy += f" With sightings_topic:={scans[0]}, the laser scan is used."
         return f"No message on {source.name} for {now - source.heard:.0f} s. {remedy}"
 
     def _clock_faults(self) -> Iterator[tuple[str, str]]:

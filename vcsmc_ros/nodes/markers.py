@@ -23,7 +23,8 @@ def map_shapes(
     robot: Floats, landmarks: LandmarkMap, unsettled: list[UnsettledLandmark], views: Views
 ) -> list[Shape]:
     """Return every landmark as a point, and those near the robot with their regions and ids."""
-    near, pixel = _nearest(robot, landmarks.positions), views.close.pixel
+    near = _nearest(robot, landmarks.positions)
+    pixel = views.pixel if len(near) == len(landmarks) else views.close.pixel
     positions, rise = landmarks.positions[near], _LABEL.pixels * pixel
     labels = [
         Shape(_LABEL, landmark, pixel, text=str(landmark), position=(x, y + rise))

@@ -41,9 +41,10 @@ def robot_shapes(posterior: Posterior, rays: Rays | None, views: Views) -> list[
     """Return the robot with its 95 % region, draws from its belief, and its last sightings."""
     pose, pixel = posterior.pose, views.pixel
     region = ellipses(pose[None], posterior.covariance[None])
+    dot = views.whole.pixel if posterior.is_multimodal else pixel
     shapes = [
         Shape(_ROBOT, 0, pixel, transform(pose, pixel * _OUTLINE)),
-        Shape(_PARTICLES, 0, pixel, transform(posterior.draws(DRAWS)[:, None], pixel * _STROKE)),
+        Shape(_PARTICLES, 0, dot, transform(posterior.draws(DRAWS)[:, None], dot * _STROKE)),
         Shape(_PARTICLES, 1, pixel, region[:0] if posterior.is_multimodal else region),
     ]
     if rays:

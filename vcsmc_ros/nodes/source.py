@@ -58,6 +58,8 @@ def unpacking(
     def handle(data: bytes) -> None:
         try:
             content = read(deserialize_message(data, message_type))
+        except InputError as error:
+            counters.drop("undecodable", str(error))
         except (RuntimeError, ValueError, AttributeError, TypeError, MemoryError, SystemError):
             counters.drop(
                 "undecodable",

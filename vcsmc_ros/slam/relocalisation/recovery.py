@@ -106,7 +106,7 @@ class Recovery:
             feature = self._clues["measurement"]["feature"]
             alike = np.flatnonzero(feature == clue["measurement"]["feature"])
             if len(alike) > _MOST_CLUES:
-                redundant = alike[_most_redundant(self._clues[alike])]
+                redundant = alike[_least_useful(self._clues[alike])]
                 self._clues = np.delete(self._clues, redundant)
                 self._drifts = np.delete(self._drifts, redundant, axis=0)
         return bool(np.any(fresh["measurement"]["feature"] == POSITION))
@@ -192,12 +192,16 @@ def _usable(clues: Records, features: Records) -> Records:
     return clues[np.array([len(possible_features(clue, features)) > 0 for clue in clues], bool)]
 
 
-def _most_redundant(clues: Records) -> int:
-    """Return the clue that a later one comes closest to repeating."""
+def _least_useful(clues: Records) -> int:
+    """Return an old clue without an id that none repeats, or else the most closely repeated one."""
     m, mounts = clues["measurement"], clues["mount"]
     has_range = m["measured"][:, 0] & (m["feature"] == POSITION)
     distance, bearing = np.where(has_range, m["value"][:, 0], 1.0), m["value"][:, 1]
     points = mounts[:, :2] @ [1, 1j] + distance * np.exp(1j * (mounts[:, 2] + bearing))
     gaps = np.abs(points[:, None] - points) + 1e3 * (clues["label"][:, None] != clues["label"])
+    repeats = np.sum(gaps**2 < 9.0 * m["variance"][:, 0], axis=0) - 1
+    is_clutter = ((clues["label"] < 0) & (repeats == 0))[: len(clues) // 2]
+    if is_clutter.any():
+        return int(np.argmax(is_clutter))
     gaps[np.tril_indices(len(clues))] = np.inf
     return int(np.argmin(gaps.min(axis=1)))

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.free_space import SECTORS
 from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.streams.events import Event, LaserScan, Scan, Sweep
@@ -22,17 +23,12 @@ _NO_BEAMS = np.zeros(0, np.float32)
 
 def detect(message: LaserScan, wanted: str = "all", topic: str = "") -> Scan:
     """Return the centres of a message's `poles`, its `reflectors` or `all`, and its beams."""
-    ranges, first, step = (
-        np.array(message.ranges, np.float32),
-        message.angle_min,
-        message.angle_increment,
-    )
-    if not (
-        abs(first) < 2 * math.tau and abs(step) > 1e-6 and abs(step) * len(ranges) < 2 * math.tau
-    ):
-        raise ValueError(
-            f"its {len(ranges)} beams start at {first:g} and are {step:g} apart, which are not "
-            "radians of one turn"
+    ranges = np.array(message.ranges, np.float32)
+    first, step = float(message.angle_min), float(message.angle_increment)
+    if not (abs(first) < 2 * math.tau and 1e-6 < abs(step) < 2 * math.tau / max(len(ranges), 1)):
+        raise InputError(
+            f"A laser scan has {len(ranges)} beams that start at {first:g} and are {step:g} apart. "
+            "Have the driver fill angle_min and angle_increment, in radians."
         )
     intensities = np.array(message.intensities, np.float32)
     if wanted == "poles" or len(intensities) != len(ranges):
@@ -41,7 +37,7 @@ def detect(message: LaserScan, wanted: str = "all", topic: str = "") -> Scan:
     count = len(ranges) and find_features(
         ranges,
         intensities,
-        float(step),
+        step,
         (float(limits[0]), float(limits[1])),
         wanted != "reflectors",
         _typical(ranges, intensities, limits[1]),

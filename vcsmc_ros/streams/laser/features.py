@@ -15,7 +15,7 @@ FEATURE = record(beam=float, distance=float, first=int, last=int)
 """The centre, as a fractional beam and a range, and the beams that met it."""
 
 THIN, WIDEST = 0.25, 1.2
-"""A thin thing's centre is well known whatever its shape. A wider one must be round."""
+"""Diameters. A thin thing passes for round whatever its shape, since its centre is well known."""
 _GRAZING = math.radians(10.0)
 """A surface that the beams meet at less than this falls apart into single returns."""
 _SMALLEST_GAP = 0.05
@@ -120,7 +120,7 @@ def _is_pole(ranges: Records, sweep: Record, first: int, last: int, pole: Record
     misfit = _fit_circle(ranges, sweep, half, pole, math.inf)
     misfit = _fit_circle(ranges, sweep, half, pole, 1.5 * misfit + 1e-6)  # without mixed pixels
     radius = pole.distance * math.sin(half)
-    is_round = 2.0 * radius < THIN or misfit < 2.0 * sweep.noise + _ROUGHNESS * radius
+    is_round = misfit < 2.0 * sweep.noise + _ROUGHNESS * max(radius, 0.5 * THIN)
     return (
         is_round
         and _stands_clear(ranges, sweep, first, -1, pole.distance, radius)
