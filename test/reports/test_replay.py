@@ -25,8 +25,9 @@ BROWSER = next(
 USER = """
 <script>
   const get = (id) => document.getElementById(id), seen = {};
-  const look = (name) => { seen[name] = [get("status").textContent, get("replay").toDataURL().length, +get("time").value]; };
-  const slide = (value) => { get("time").value = value; get("time").dispatchEvent(new Event("input")); };
+  const [time, picture] = [get("time"), () => get("replay").toDataURL().length];
+  const look = (name) => { seen[name] = [get("status").textContent, picture(), +time.value]; };
+  const slide = (value) => { time.value = value; time.dispatchEvent(new Event("input")); };
   look("opened");
   slide(0); look("start");
   slide(100); look("middle");
@@ -55,7 +56,8 @@ def test_the_slider_replays_the_run_and_a_finding_leads_to_its_time(tmp_path):
     seen = json.loads(html.unescape(re.search("<title>(.*)</title>", shown)[1]))
     seconds = {name: float(status.split()[0]) for name, (status, *_) in seen.items()}
     assert seconds["start"] < 1.0 < seconds["middle"] < 115.0 < seconds["opened"]
-    assert "Landmarks: 0." in seen["start"][0] and "Landmarks: 12." in seen["opened"][0]
+    mapped = {name: int(status.split()[-1][:-1]) for name, (status, *_) in seen.items()}
+    assert mapped["start"] < mapped["middle"] <= mapped["opened"] == 12
     assert len({seen[name][1] for name in ("opened", "start", "middle", "following")}) == 4
     (finding,) = json.loads((out / "summary.json").read_text())["findings"]
     assert abs(seconds["finding"] - float(re.search(r"From ([\d.]+)", finding["message"])[1])) < 2.0

@@ -26,7 +26,9 @@ def test_draws_spread_about_the_pose_as_the_published_covariance_does(name, step
     _, estimator, _ = after(name, steps)
     offsets = estimator.posterior().draws(4000) - estimator.pose
     offsets[:, 2] = wrap(offsets[:, 2])
-    ratios = np.linalg.eigvals(np.linalg.solve(estimator.covariance, offsets.T @ offsets / 4000))
+    axes = slice(2 if estimator.is_multimodal else 3)  # opposite headings have no mean
+    moments = (offsets.T @ offsets / 4000)[axes, axes]
+    ratios = np.linalg.eigvals(np.linalg.solve(estimator.covariance[axes, axes], moments))
     np.testing.assert_allclose(ratios, 1.0, atol=0.1)
 
 

@@ -34,15 +34,17 @@ class Posterior(NamedTuple):
     def draws(self, count: int) -> Floats:
         """Return equally likely poses, whose spread about `pose` is the published covariance.
 
-        That is wider than the mixture's own, so each Gaussian is given the difference. The draws
-        are quasi-random and always the same, so that a cloud does not flicker.
+        Within one mode that is wider than the mixture's own, so each Gaussian gets the difference.
+        The draws are quasi-random and always the same, so that a cloud does not flicker.
         """
         best = np.argmax(self.weights)
         offsets = self.means - self.means[best]
         offsets[:, 2] = wrap(offsets[:, 2])
-        offsets -= 0.0 if self.is_multimodal else self.weights @ offsets
-        own = np.tensordot(self.weights, self.covariances, 1) + offsets.T * self.weights @ offsets
-        lacking = _root(self.covariance - own)
+        lacking = np.zeros((3, 3))
+        if not self.is_multimodal:
+            offsets -= self.weights @ offsets
+            own = np.tensordot(self.weights, self.covariances, 1)
+            lacking = _root(self.covariance - own - offsets.T * self.weights @ offsets)
         chosen = np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(count) + 0.5) / count)
         roots = _root(self.covariances + lacking @ lacking)[chosen]
         poses = self.pose + offsets[chosen] + (roots @ _normal_scores(count)[..., None])[..., 0]

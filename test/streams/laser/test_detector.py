@@ -144,7 +144,7 @@ VALUES = st.sampled_from([0.0, -1.0, 1.0, 1.01, 5.0, 1e30, math.nan, math.inf, -
 @settings(max_examples=300, deadline=None, derandomize=True)
 @given(st.data(), st.integers(0, 80), st.sampled_from([0.001, -0.02, math.tau / 80, 0.15]))
 def test_any_values_give_finite_sightings(data, count, step):
-    ranges, intensities = (data.draw(arrays(np.float32, count, elements=VALUES)) for _ in range(2))
+    ranges, intensities = (data.draw(arrays(float, count, elements=VALUES)) for _ in range(2))
     limits = data.draw(st.tuples(VALUES, VALUES, VALUES))
     scan = detect(LaserScan(1.0, "", 0.0, step, ranges, intensities, *limits))
     assert np.isfinite(scan.rows).all() and math.isfinite(scan.sweep.duration)

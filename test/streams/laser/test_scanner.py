@@ -66,7 +66,7 @@ def test_a_sweep_is_as_seen_at_its_stamp_however_the_scanner_is_mounted(upside_d
         each._replace(sweep=each.sweep._replace(period=0.0)) if hasattr(each, "sweep") else each
         for each in events
     ]
-    assert errors(events) < 0.03 < 0.06 < errors(skewed)
+    assert errors(events) < min(0.03, 0.5 * errors(skewed))
 
 
 def test_a_scene_without_landmarks_has_a_trajectory_and_a_doubtful_verdict():

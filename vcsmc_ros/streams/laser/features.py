@@ -219,19 +219,19 @@ def _bright_end(
 def _is_reflector(
     ranges: Records, intensities: Records, sweep: Record, first: int, last: int, reflector: Record
 ) -> bool:
-    """Its centre is the middle of its surface, as for tape on a wall."""
-    total = count = peak = 0.0
+    """Its centre is the middle of its surface, as for tape on a wall. A glint has no edges."""
+    total = count = 0.0
     for i in range(first, last + 1):
         distance = _at(ranges, sweep, i)
         if is_return(distance):
             total, count = total + distance, count + 1.0
-            peak = max(peak, intensities[i % len(ranges)])
     reflector.first, reflector.last = first, last
     reflector.beam, reflector.distance = 0.5 * (first + last), total / count
     for edge, outwards in ((first, -1), (last, 1)):
         own, flank = _at(ranges, sweep, edge), edge + 2 * outwards
         is_cut = _at(ranges, sweep, edge + outwards) < own - _gap(sweep, own)
-        is_dull = not intensities[flank % len(ranges)] * _CONTRAST > peak
+        inside = max(intensities[edge % len(ranges)], intensities[(edge - outwards) % len(ranges)])
+        is_dull = not intensities[flank % len(ranges)] * _CONTRAST > inside
         if is_cut or (is_return(_at(ranges, sweep, flank)) and not is_dull):
             return False
     return bool((last - first) * sweep.step * reflector.distance < 2.0 * THIN)
