@@ -14,6 +14,9 @@
     tag_frames: '(?:.*/)?(?:april)?tag(?:\w*:|_?\d+h\d+_|_)?(\d+)'
     # Use the direction in which a tag faces, where its message has one.
     use_orientation: true
+    # What counts as a landmark in a laser scan: `poles` by their shape, `reflectors` by their
+    # intensity, or both. (all, poles, reflectors)
+    laser_features: "all"
     # Frame of the map.
     global_frame_id: "map"
     # Frame of the odometry. Empty: that of its messages.

@@ -87,8 +87,8 @@ def test_the_advice_for_nav2_has_the_types_that_its_lifecycle_manager_declares()
     blocks = re.findall(
         r"```yaml\n(.*?)```", (ROOT / "docs/recipes/nav2.md").read_text(), re.DOTALL
     )
-    (section,) = yaml.safe_load(next(block for block in blocks if "bond_timeout" in block)).values()
-    values = section["ros__parameters"]
+    sections = yaml.safe_load(next(block for block in blocks if "bond_timeout" in block))
+    values = sections["lifecycle_manager_localization"]["ros__parameters"]
     types = {name: type(value) for name, value in values.items()}
     assert types == {"autostart": bool, "node_names": list, "bond_timeout": float}
     assert values["bond_timeout"] == 0.0

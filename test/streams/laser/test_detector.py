@@ -121,6 +121,11 @@ def test_a_wall_that_is_bright_for_being_near_or_glossy_is_no_reflector():
     assert not len(centres(ranges, ANGLES, gloss))
 
 
+def test_noisy_intensities_give_no_reflectors():
+    speckled = np.random.default_rng(0).lognormal(5.0, 0.5, (20, 720))
+    assert sum(len(centres(traced(), ANGLES, each)) for each in speckled) < 10
+
+
 def test_the_free_space_ends_at_the_nearest_return_and_at_the_field_of_view():
     ahead = ANGLES[180:541]
     sweep = detect(message(traced([(2.0, 0.0, 0.1)], ROOM[1:2], ahead), ahead)).sweep

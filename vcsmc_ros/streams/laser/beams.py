@@ -44,6 +44,21 @@ def noise_of(ranges: Records) -> float:
     return 0.5 * total / count
 
 
+@compiled
+def speckle_of(ranges: Records, intensities: Records) -> float:
+    """Estimate the standard deviation of the log intensity, from neighbouring returns."""
+    total, count = 0.0, 1
+    for i in range(1, len(ranges)):
+        a, b = intensities[i - 1], intensities[i]
+        if (
+            is_return(ranges[i - 1])
+            and is_return(ranges[i])
+            and 0.0 <= min(a, b) <= a + b < math.inf
+        ):
+            total, count = total + abs(a - b) / max(a + b, 1e-30), count + 1
+    return math.sqrt(math.pi) * total / count
+
+
 @entry_point
 def fill_profile(ranges: Records, first: float, step: float, scale: float, profile: Record) -> None:
     """Write the `free_space` of clean ranges, whose bearings are `first` and then `step` apart."""

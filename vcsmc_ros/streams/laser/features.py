@@ -9,7 +9,7 @@ import math
 
 from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import Record, Records, local, record
-from vcsmc_ros.streams.laser.beams import clean, is_return, noise_of
+from vcsmc_ros.streams.laser.beams import clean, is_return, noise_of, speckle_of
 
 FEATURE = record(beam=float, distance=float, first=int, last=int)
 """The centre, as a fractional beam and a range, and the beams that met it."""
@@ -21,8 +21,9 @@ _GRAZING = math.radians(10.0)
 _SMALLEST_GAP = 0.05
 _ROUGHNESS = 0.15
 """Of a trunk, as a share of its radius."""
-_CONTRAST = 2.0
-"""A reflector is so many times as bright as the typical return, and as those beside it."""
+_CONTRAST, _SPECKLES = 2.0, 3.5
+"""A reflector is so many times as bright as the typical return, and as those beside it.
+Where intensities are noisy, it also stands out by so many of their standard deviations."""
 
 _SWEEP = record(step=float, is_circle=bool, noise=float, count=int)
 
@@ -50,7 +51,8 @@ def find_features(
     _find_poles(ranges, sweep, features)
     found, sweep.count = sweep.count, sweep.count if poles else 0
     if len(intensities) > 0:
-        _find_reflectors(ranges, intensities, typical, sweep, features, found)
+        bright = typical * max(_CONTRAST, math.exp(_SPECKLES * speckle_of(ranges, intensities)))
+        _find_reflectors(ranges, intensities, bright, sweep, features, found)
     return int(sweep.count)
 
 
@@ -169,21 +171,24 @@ def _stands_clear(
 def _find_reflectors(
     ranges: Records,
     intensities: Records,
-    typical: float,
+    least: float,
     sweep: Record,
     features: Records,
     poles: int,
 ) -> None:
-    """Add to the features, of which the first `poles` are those found by shape."""
+    """Add to the features, of which the first `poles` are those found by shape.
+
+    A beam is bright if its intensity is above `least`.
+    """
     first, count = 0, len(ranges)
-    while sweep.is_circle and first < count and intensities[first] > _CONTRAST * typical:
+    while sweep.is_circle and first < count and intensities[first] > least:
         first += 1
     end, kept = first + count, sweep.count
     sweep.count = poles
     while first < end and sweep.count < len(features):
         last = first
-        if _is_bright(ranges, intensities, typical, sweep, first):
-            last = _bright_end(ranges, intensities, typical, sweep, first)
+        if _is_bright(ranges, intensities, least, sweep, first):
+            last = _bright_end(ranges, intensities, least, sweep, first)
             if _is_reflector(ranges, intensities, sweep, first, last, features[sweep.count]):
                 sweep.count += _is_new(features[sweep.count], features, poles, kept, count)
         first = last + 1
@@ -193,16 +198,14 @@ def _find_reflectors(
 
 
 @compiled
-def _is_bright(
-    ranges: Records, intensities: Records, typical: float, sweep: Record, i: int
-) -> bool:
-    bright = intensities[i % len(ranges)] > _CONTRAST * typical
+def _is_bright(ranges: Records, intensities: Records, least: float, sweep: Record, i: int) -> bool:
+    bright = intensities[i % len(ranges)] > least
     return bool(bright and is_return(_at(ranges, sweep, i)))
 
 
 @compiled
 def _bright_end(
-    ranges: Records, intensities: Records, typical: float, sweep: Record, first: int
+    ranges: Records, intensities: Records, least: float, sweep: Record, first: int
 ) -> int:
     """A run goes on across one dull beam."""
     last = i = first
@@ -210,7 +213,7 @@ def _bright_end(
         before, i = i, _next_on_surface(ranges, sweep, i)
         if i > last + 2 or i == before:
             break
-        if _is_bright(ranges, intensities, typical, sweep, i):
+        if _is_bright(ranges, intensities, least, sweep, i):
             last = i
     return last
 
