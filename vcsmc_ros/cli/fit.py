@@ -57,7 +57,7 @@ def _fit(options: argparse.Namespace) -> int:
         if ranks.rank > 0:
             return 0
         progress("mapping", 0.97)
-        landmarks = _map_of(logs, result.model, settings, prior_map)
+        landmarks = _map_of(options, result.model, settings, prior_map)
     _write(options, result, landmarks)
     return 0
 
@@ -94,18 +94,23 @@ def _refuse_faulty(bag: str, settings: Settings, namespace: str | None) -> None:
 
 
 def _map_of(
-    logs: list[Log], model: Model, settings: Settings, prior_map: LandmarkMap | None
+    options: argparse.Namespace, model: Model, settings: Settings, prior_map: LandmarkMap | None
 ) -> LandmarkMap | None:
-    """Return the map that `vcsmc run` would make of the first log, with this model."""
+    """Return the map that `vcsmc run` would make of the first bag, with this model."""
+    from vcsmc_ros.streams.bags.bag import open_bag
+    from vcsmc_ros.streams.bags.reading import read_events
+    from vcsmc_ros.streams.bags.selection import choose_topics
     from vcsmc_ros.streams.counters import Counters
-    from vcsmc_ros.streams.log_events import log_events
     from vcsmc_ros.streams.pipeline import Pipeline
     from vcsmc_ros.streams.tracks import filter_events, with_hindsight
 
-    if not logs or (prior_map and not settings.filter.extend_map):
+    if prior_map and not settings.filter.extend_map:
         return prior_map
     pipeline = Pipeline(settings, model, prior_map, keep_history=settings.filter.smoothing)
-    tracks, counters = filter_events(pipeline, log_events(logs[0])), Counters()
+    with open_bag(options.bags[0]) as bag:
+        selection = choose_topics(bag, settings.streams, options.namespace)
+        tracks = filter_events(pipeline, read_events(bag, selection, settings.streams, Counters()))
+    counters = Counters()
     landmarks = with_hindsight(tracks[-1], counters).landmarks if tracks else None
     print_warnings(counters.warnings())
     return landmarks
