@@ -52,7 +52,9 @@ def filter_and_judge(
 
 def refuse_set_up_faults(findings: list[Finding], lead: str) -> None:
     """Raise an error that has the code of each mistake in the set-up, if there is one."""
-    if faults := [finding for finding in findings if finding.code in (*SET_UP_FAULTS, "no_landmarks")]:
+    if faults := [
+        finding for finding in findings if finding.code in (*SET_UP_FAULTS, "no_landmarks")
+    ]:
         raise InputError(" ".join([lead, *map(str, faults)]))
 
 

@@ -6,7 +6,7 @@ from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record
 from vcsmc_ros.slam.mapping.mixtures import remove_mixture
 from vcsmc_ros.slam.mapping.store import Store, allocate
-from vcsmc_ros.slam.mapping.tracks import MATURE
+from vcsmc_ros.slam.mapping.tracks import MATURE, SURVEYED
 from vcsmc_ros.slam.particles.gaussian import find_node, remove_node
 
 LOST_AT = 3.0
@@ -24,7 +24,7 @@ def note_accepted(p: Record, scan: Record, track: Record) -> None:
     if track.feature == POSITION:
         p.last_accepted = scan.step
         if track.hits >= MATURE:
-            p.rejections = max(p.rejections - 1.0, 0.0)
+            p.rejections = max(p.rejections - (not scan.swept or track.hits < SURVEYED), 0.0)
             if p.witness != NONE and p.witness != track.slot:
                 p.corroborated_until = scan.travel + _CORROBORATED
             p.witness = track.slot
@@ -35,10 +35,10 @@ def note_sweep(p: Record, scan: Record, matched: int, missed: float) -> None:
     """Blame the pose in a frozen map for what a scanner's sweep left unexplained.
 
     Clutter alone gives sightings without landmarks, and a change of the site the reverse. A wrong
-    pose gives both.
+    pose gives both. A sweep is judged as a whole, since a few of its sightings match by chance.
     """
     blame = min(scan.count - matched, 1.0 + missed) - matched
-    p.rejections = min(p.rejections + scan.looks * max(blame, 0.0), _MOST_REJECTIONS)
+    p.rejections = min(max(p.rejections + scan.looks * blame, 0.0), _MOST_REJECTIONS)
 
 
 @compiled
