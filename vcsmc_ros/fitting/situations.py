@@ -4,6 +4,7 @@ The filter records each step's measurements as it linearised them. Every mode of
 Gaussian, so the posterior is a mixture of Gaussians, and no equation of the robot is needed here.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from vcsmc_ros.slam.proposal.guide import GUIDING, SITUATION
 
 _COMPONENTS = 12
 """Only the heaviest of the posterior's components are kept."""
+_SAMPLING = 1e-9
+"""A `settled_share` with which the fewest particles draw at every step."""
 _TINY = 1e-300
 
 
@@ -40,7 +43,7 @@ def collect_situations(
 ) -> Situations:
     """Filter an excerpt, and return up to `most` evenly spaced steps."""
     estimator, situations = (
-        excerpt.filter(model, settings),
+        excerpt.filter(model, replace(settings, settled_share=settings.settled_share or _SAMPLING)),
         np.zeros(len(excerpt.log.stamps), SITUATION),
     )
     estimator.run(estimator.lay_out(excerpt.log)._replace(situations=situations))

@@ -57,6 +57,7 @@ class State:
         self.population["count"] = self.population["effective_sample_size"] = count
         fewest = max(math.ceil(settings.settled_share * count), _FEWEST)
         self.population["fewest"] = min(fewest, count)
+        self.population["collapses"] = settings.settled_share == 0.0
 
         height = settings.beacon_height or math.nan
         features = features_of(prior_map, height) if prior_map else np.zeros(0, MAPPED)

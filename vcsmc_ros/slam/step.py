@@ -44,7 +44,7 @@ from vcsmc_ros.slam.particles.population import (
 )
 from vcsmc_ros.slam.particles.prediction import predict, renew_delay
 from vcsmc_ros.slam.particles.resampling import resample
-from vcsmc_ros.slam.proposal.guide import SITUATION, likeliest_match, load_noise
+from vcsmc_ros.slam.proposal.guide import SITUATION, likeliest_match, load_noise, may_have_slipped
 from vcsmc_ros.slam.proposal.sampling import PROPOSAL, propose
 from vcsmc_ros.slam.scan import MAX_SIGHTINGS, SCAN, SENSOR, read_scan, read_sweep, update_viewpoint
 from vcsmc_ros.slam.stall import STALL, apply_stall, compare_with_reference, weigh_stall
@@ -120,6 +120,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
             population.ambiguous = scan.unlabelled
 
         # Resample.
+        population.gripping = 0 if _shows_slip(every, parts) else population.gripping + 1
         wanted = particles_needed(every, population, estimate, scan.plain)
         resample(every, population, store, wanted, draws.uniform(key, 0, draws.RESAMPLING))
         particles, leader = every[: population.count], every[population.best]
@@ -129,11 +130,11 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
         for turn in range(len(particles)):
             p = particles[(leader.index + turn) % len(particles)]
             motion = odometer.motions[p.grade]
+            sampled_share = 0.0 if population.collapsed else motion.sampled_share
             if odometer.moving or scan.sensor != last_sensor:
                 renew_delay(p, scan.terms + LAG, scan.model.lag_noise)
             if odometer.moving:
-                integrated = 1.0 - motion.sampled_share
-                predict(p, motion.displacement, integrated, grades[p.grade].uncertainty)
+                predict(p, motion.displacement, 1.0 - sampled_share, grades[p.grade].uncertainty)
                 blur_mixtures(p, motion.displacement.cov, scan.step)
             if len(batch.ancestors) > 0:
                 batch.ancestors[index, p.index] = p.ancestor
@@ -148,7 +149,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                 if not ledger.frozen:
                     expect_discoveries(p.viewpoint, coverage, scan)
                 _order_observations(p, loading, scan)
-            if odometer.moving and motion.sampled_share > 0.0:
+            if odometer.moving and sampled_share > 0.0:
                 recorded = turn == 0 and len(batch.situations) > 0
                 situation = batch.situations[index] if recorded else spare_situation
                 root = motion.sampled_root
@@ -161,7 +162,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                 seen = scan.observations[j]
                 if ledger.has_dormant and seen.label != UNLABELLED:
                     activate(p, scan, seen, store)  # a scan larger than the Gaussian pushes it out
-                blend = options.blend
+                blend = options.blend or population.collapsed
                 uniform = 0.5 if blend else draws.uniform(key, drawer, draws.ASSOCIATION + j)
                 log_likelihood += observe(p, scan, seen, store, uniform, exponent, blend, outcome)
                 if turn == 0:
@@ -214,9 +215,19 @@ def take_stock(every: Records, block: Records, batch: Batch, index: int) -> None
 @compiled
 def _summarise(particles: Records, best: Record, parts: Record) -> None:
     scan, estimate = parts.scan, parts.estimate
-    widening = _widening(scan, estimate.surprise, parts.options.sampled_share)
+    sampled_share = 0.0 if parts.population.collapsed else parts.options.sampled_share
+    widening = _widening(scan, estimate.surprise, sampled_share)
     clock = _reference_clock(parts.sensors, parts.sensor_count, scan, estimate)
     summarise(particles, best, scan.twist, clock, widening, parts.population.multimodal, estimate)
+
+
+@compiled
+def _shows_slip(particles: Records, parts: Record) -> bool:
+    scan, population, best = parts.scan, parts.population, particles[parts.population.best]
+    motion = parts.odometer.motions[best.grade]
+    matters = population.collapses and scan.plain and not population.ambiguous
+    can_slip = parts.odometer.moving and motion.sampled_share > 0.0
+    return matters and can_slip and may_have_slipped(best, scan, motion, parts.proposal.slip_rate)
 
 
 @compiled

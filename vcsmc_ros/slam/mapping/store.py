@@ -12,6 +12,7 @@ from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record, Records, record
+from vcsmc_ros.slam.particles.gaussian import find_label
 from vcsmc_ros.slam.particles.particle import TRACK
 from vcsmc_ros.slam.stall import REFERENCE
 
@@ -141,9 +142,9 @@ def look_up_labels(best: Record, store: Store, scan: Record) -> None:
 
 @compiled
 def _slot_of(best: Record, store: Store, label: int, feature: int) -> int:
-    for node in range(best.node_count):
-        if best.nodes[node].label == label and best.nodes[node].feature == feature:
-            return int(best.nodes[node].slot)
+    node = find_label(best, label, feature)
+    if node != NONE:
+        return int(best.nodes[node].slot)
     for slot in range(len(store.slots)):
         entry = store.slots[slot]
         if entry.label == label and entry.feature == feature and entry.serial != 0:

@@ -58,6 +58,15 @@ def find_node(p: Record, slot: int) -> int:
 
 
 @compiled
+def find_label(p: Record, label: int, feature: int) -> int:
+    """Return the node that holds a feature of the landmark with an id, or NONE."""
+    for node in range(p.node_count):
+        if p.nodes[node].label == label and p.nodes[node].feature == feature:
+            return node
+    return NONE
+
+
+@compiled
 def append_node(p: Record, regression: Record) -> int:
     """Add a node, and return it. Its mean and its track are not set."""
     size, rows, gain = row_of(p, p.node_count), regression.rows, regression.gain

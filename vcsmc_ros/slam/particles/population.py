@@ -1,8 +1,7 @@
 """The set of particles: their weights, and how many a step needs.
 
-While every sighting has an id and fixes its landmark, and they fit, the posterior has one mode and
-a few particles serve as well as many. The count depends on nothing that the step draws, so the
-evidence estimate stays unbiased.
+While every sighting has an id and fixes its landmark, and they fit, the posterior has one mode for
+each grade of odometry. One Gaussian for each then serves as well as many, and samples nothing.
 """
 
 import math
@@ -10,12 +9,9 @@ import math
 from vcsmc_ros.models.viewpoint import YAW, X, Y
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, Records, record
-from vcsmc_ros.slam.particles.particle import COMMANDED
 
-_CALM_STEPS = 16
+_CALM_STEPS = 8
 """Steps without a sign of ambiguity after which the others are set aside."""
-_DECIDED = 20.0
-"""Log weight by which the best particle must lead each lower grade of odometry."""
 _DOUBTFUL = 1.5
 """More rejections than one outlier leaves."""
 _SCATTERED = 4.0
@@ -23,10 +19,13 @@ _SCATTERED = 4.0
 
 POPULATION = record(
     resample_threshold=float,
-    fewest=int,  # particles in use while nothing is ambiguous
+    fewest=int,  # particles that sample while nothing is ambiguous
+    collapses=bool,  # while no slip is likely either, it may go down to one of each grade
+    collapsed=bool,  # it has
     count=int,  # the first so many particles are in use
     best=int,
     calm=int,  # steps since the last sign of ambiguity
+    gripping=int,  # steps since the last sign of a slip
     ambiguous=bool,  # the last sightings included one without an id
     searching=bool,  # relocalisation is under way, and sightings are left to it
     # Each particle is one of a search's poses. They then share their draws and sample no motion,
@@ -86,11 +85,10 @@ def particles_needed(particles: Records, population: Record, estimate: Record, p
     best = particles[population.best]
     unsure = population.searching or population.ambiguous or estimate.rejections > _DOUBTFUL
     unsure = unsure or best.mixture_count > 0 or is_scattered(best, estimate)
-    for i in range(population.count):  # a lower grade may yet be proved right, by a slip
-        is_rival = particles[i].log_weight > best.log_weight - _DECIDED
-        unsure = unsure or (is_rival and particles[i].grade < best.grade < COMMANDED)
     population.calm = population.calm + 1 if plain and not unsure else 0
-    return int(population.fewest if population.calm > _CALM_STEPS else len(particles))
+    if population.calm <= _CALM_STEPS:
+        return len(particles)
+    return int(0 if population.collapses and population.gripping > _CALM_STEPS else population.fewest)
 
 
 @compiled

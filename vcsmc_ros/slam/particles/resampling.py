@@ -21,6 +21,8 @@ _POWER, POWER_WITHOUT_IDS = 0.5, 0.35
 _PATIENCE = 40.0
 """A grade of odometry that is this far behind in log weight has a quarter of the leader's
 particles, or half without ids."""
+_LOWER_PATIENCE = 5.0
+"""A lower grade is kept so many times as long, since one slip may yet prove it right."""
 _GRADES = record(peak=(float, GRADES), roots=(float, GRADES))
 
 
@@ -30,8 +32,13 @@ def resample(
 ) -> None:
     """Resample if another count is wanted, or the roots' effective sample size is low.
 
-    A particle without any weight is replaced at once, since its numbers may not be finite.
+    A particle without any weight is replaced at once, since its numbers may not be finite. If
+    none is wanted, only the best of each grade stays.
     """
+    population.collapsed = wanted == 0
+    if population.collapsed:
+        _collapse(particles, population, store)
+        return
     count, total, squares, sound = population.count, 0.0, 0.0, True
     _set_priorities(particles[:count], particles[population.best], population.ambiguous)
     for i in range(count):
@@ -52,6 +59,30 @@ def resample(
             _copy(particles[source], particles[i])
             copy_dormant(store, source, i, i >= count)
     population.count, population.best = wanted, heaviest_of(particles, wanted)
+
+
+@compiled
+def _collapse(particles: Records, population: Record, store: Store) -> None:
+    """Give each grade's weight to its best particle. A grade that is far behind goes."""
+    count, kept, grades = population.count, 0, local(_GRADES)
+    leading, lead = particles[population.best].grade, particles[population.best].log_weight
+    for g in range(GRADES):
+        grades.peak[g], grades.roots[g] = -math.inf, 0.0
+    for i in range(count):
+        p = particles[i]
+        grades.peak[p.grade] = max(grades.peak[p.grade], p.log_weight)
+        grades.roots[p.grade] += math.exp(p.log_weight - lead)
+    for i in range(count):
+        g = particles[i].grade
+        patience = _PATIENCE * (_LOWER_PATIENCE if g < leading else 1.0)
+        if particles[i].log_weight == grades.peak[g] > lead - patience:
+            if i != kept:
+                _copy(particles[i], particles[kept])
+                copy_dormant(store, i, kept, False)
+            particles[kept].ancestor, grades.peak[g] = i, math.nan
+            particles[kept].log_weight = lead + math.log(grades.roots[g])
+            kept += 1
+    population.count, population.best = kept, heaviest_of(particles, kept)
 
 
 @compiled

@@ -16,7 +16,8 @@ from vcsmc_ros.numerics.records import NONE, Record, local, record
 from vcsmc_ros.slam.association.candidates import CANDIDATES, find_candidates, match_weight
 from vcsmc_ros.slam.association.innovation import INNOVATION, innovate, innovation_covariance
 from vcsmc_ros.slam.mapping.tracks import repeat_inflation
-from vcsmc_ros.slam.particles.gaussian import prediction_covariance
+from vcsmc_ros.slam.particles.gaussian import find_label, prediction_covariance
+from vcsmc_ros.slam.scan import update_viewpoint
 
 GUIDING = 4
 """Most observations of a scan that shape the proposal. All of them enter the weights."""
@@ -44,6 +45,8 @@ SITUATION = record(
 )
 """All that a particle's proposal is conditioned on. The network is trained on these."""
 
+_NOTABLE_ODDS = 0.05
+_LOOKAHEAD = record(before=(float, 3), loading=(float, 3, 3))
 _WHITENED = record(root=(float, _ROWS, _ROWS), columns=(float, 4, _ROWS), source=(int, _ROWS))
 """The response to each axis of the noise, and then the error, with a unit covariance."""
 
@@ -91,6 +94,32 @@ def likeliest_match(
             if odds > best_odds:
                 best, best_odds = node, odds
     return best_odds
+
+
+@compiled
+def may_have_slipped(p: Record, scan: Record, motion: Record, slip_rate: float) -> bool:
+    """Look ahead from a particle that has not yet moved, and tell whether a slip needs sampling."""
+    ahead, innovation, odds = local(_LOOKAHEAD), local(INNOVATION), slip_rate
+    delta, cos, sin = motion.displacement.delta, math.cos(p.mean[YAW]), math.sin(p.mean[YAW])
+    for axis in range(3):
+        ahead.before[axis] = p.mean[axis]
+    p.mean[X] += cos * delta[X] - sin * delta[Y]
+    p.mean[Y] += sin * delta[X] + cos * delta[Y]
+    p.mean[YAW] += delta[YAW]
+    update_viewpoint(p, scan)
+    load_noise(p, motion, ahead.loading)
+    whole = 1.0 / motion.sampled_share
+    for j in range(min(scan.count, GUIDING)):
+        seen = scan.observations[j]
+        node = find_label(p, seen.label, seen.measurement.feature)
+        if node != NONE:
+            innovate(p, scan.terms, seen.measurement, node, innovation)
+            slipped = _predictive_density(innovation, ahead.loading, whole + SLIP_VARIANCE - 1.0)
+            usual = _predictive_density(innovation, ahead.loading, whole)
+            odds = max(odds, slip_rate * slipped / (usual + seen.outlier_density))
+    for axis in range(3):
+        p.mean[axis] = ahead.before[axis]
+    return bool(odds > _NOTABLE_ODDS)
 
 
 @compiled
