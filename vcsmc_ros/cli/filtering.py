@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from vcsmc_ros.cli.progress import Progress, print_warnings
@@ -13,10 +12,11 @@ from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.reports.replay import Recorder
 from vcsmc_ros.slam.warm_up import compile_filter
 from vcsmc_ros.streams.bags.bag import open_bag
-from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_events
+from vcsmc_ros.streams.bags.reading import note_damage, nothing_usable, read_blocks, read_events
 from vcsmc_ros.streams.bags.selection import choose_topics
+from vcsmc_ros.streams.blocks import Block
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Event, Odometry
+from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.tracks import Track
 
@@ -51,7 +51,7 @@ def filter_bag(
     with open_bag(path) as bag:
         selection = choose_topics(bag, settings.streams, namespace)
         pipeline = Pipeline.from_settings(settings, keep_history=keep_history)
-        counters, read = pipeline.counters, partial(read_events, bag, selection, settings.streams)
+        counters, source = pipeline.counters, (bag, selection, settings.streams)
         progress("compiling, if not cached", 0.0)
         compile_filter()
         scans = sum(bag.topics[name].count for name in selection.sightings)
@@ -59,9 +59,11 @@ def filter_bag(
 
         def read_again() -> Iterator[Event]:
             progress("testing causes", 1.0)
-            return read(Counters())
+            return read_events(*source, Counters())
 
-        events = _with_progress(read(counters), bag.topics[selection.odometry].count, progress)
+        events = _with_progress(
+            read_blocks(*source, counters), bag.topics[selection.odometry].count, progress
+        )
         tracks, findings = filter_and_judge(pipeline, events, read_again, thorough=thorough)
         note_damage(bag, counters)
         if not tracks:
@@ -86,11 +88,9 @@ def print_verdict(run: FilteredBag) -> None:
     print(f"Verdict: {verdict_of(findings)}", *(f"  {finding}" for finding in findings), sep="\n")
 
 
-def _with_progress(events: Iterator[Event], total: int, progress: Progress) -> Iterator[Event]:
+def _with_progress(blocks: Iterator[Block], total: int, progress: Progress) -> Iterator[Block]:
     count = 0
-    for event in events:
-        yield event
-        if isinstance(event, Odometry):
-            count += 1
-            if count % 256 == 0:
-                progress("filtering", count / total)
+    for block in blocks:
+        yield block
+        count += len(block.samples)
+        progress("filtering", count / total)

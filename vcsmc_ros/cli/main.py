@@ -1,6 +1,8 @@
 """The entry point of `vcsmc`."""
 
 import argparse
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,8 @@ from vcsmc_ros.errors import InputError
 COMMANDS = ("check", "run", "fit", "simulate", "play", "compile", "paper", "train")
 _BAD_INPUT = 2
 _SIGNALLED = 128
+_ALLOCATIONS = 100_000
+"""Between collections of garbage. Imports and bags make very many objects, and few cycles."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,6 +25,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return the exit status."""
+    gc.set_threshold(_ALLOCATIONS)
+    atexit.register(gc.freeze)  # the last collection would only delay the exit
     options = _parser().parse_args(argv)
     # Unwinding, unlike dying, removes drafts and unpacked bags.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNALLED + number))

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from tqdm import tqdm
-
 Progress = Callable[[str, float], None]
 """Takes the stage, and the fraction of the whole that is done."""
 
@@ -20,6 +18,8 @@ def show_progress(style: str) -> Iterator[Progress]:
     elif style == "none":
         yield lambda stage, fraction: None
     elif sys.stderr.isatty():
+        from tqdm import tqdm
+
         layout = "{desc:24} {percentage:3.0f}% {bar} {elapsed}"
         with tqdm(total=1.0, bar_format=layout, leave=False, miniters=0) as bar:
             yield lambda stage, fraction: _move(bar, stage, fraction)

@@ -8,6 +8,7 @@ from vcsmc_ros.diagnosis.investigation import investigate
 from vcsmc_ros.diagnosis.monitor import Monitor
 from vcsmc_ros.diagnosis.window import SCANS, Window
 from vcsmc_ros.errors import InputError
+from vcsmc_ros.streams.blocks import Block
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Odometry
 from vcsmc_ros.streams.pipeline import Pipeline
@@ -26,7 +27,7 @@ class Judged(NamedTuple):
 
 def filter_and_judge(
     pipeline: Pipeline,
-    events: Iterable[Event],
+    events: Iterable[Event | Block],
     read_again: Callable[[], Iterable[Event]],
     *,
     thorough: bool = False,

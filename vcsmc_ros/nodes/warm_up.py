@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from importlib import import_module
 
 from vcsmc_ros.nodes.child import start_child
 from vcsmc_ros.numerics.cache import cache_folder
@@ -21,6 +22,7 @@ def warm_up(say: Callable[[str], object]) -> None:
             "`vcsmc compile` after installing to spare this wait."
         )
         start_child([sys.executable, "-m", __name__]).wait()
+    import_module("scipy.spatial")  # or the first search for a loop would wait for it
     compile_filter()
     compile_detector()
 

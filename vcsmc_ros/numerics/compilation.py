@@ -78,8 +78,21 @@ class EntryPoint:
         numba.njit(lambda: None)  # Numba sets its code generator up once, with the user's settings.
         with _configured(numba.config):
             dispatcher: Any = jit(moved, cache=True, nogil=True)
-            dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            signature = tuple(map(numba.typeof, arguments))
+            if not _load(dispatcher, signature):
+                dispatcher.compile(signature)
         return dispatcher
+
+
+def _load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Load cached code. Numba's own way first sets up its whole compiler, which takes 0.3 s."""
+    try:
+        result = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+    except (AttributeError, OSError):
+        return False
+    if result:
+        dispatcher.add_overload(result)
+    return bool(result)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ _MARK = '<meta name="generator" content="vcsmc_ros">'
 
 
 def render(template: str, **content: Any) -> bytes:
-    """Fill a template. All text is escaped, and the filter `image` embeds a figure."""
+    """Fill a template. All text is escaped, and the filter `image` embeds a figure or an SVG."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -37,7 +37,9 @@ def is_page(path: Path) -> bool:
         return False
 
 
-def _data_address(figure: "Figure") -> str:
+def _data_address(figure: "Figure | str") -> str:
+    if isinstance(figure, str):
+        return "data:image/svg+xml;base64," + base64.b64encode(figure.strip().encode()).decode()
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=120, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

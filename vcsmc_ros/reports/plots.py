@@ -8,9 +8,11 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
+from vcsmc_ros.maps.landmarks import LandmarkMap
+from vcsmc_ros.reports.drawing import BLUE, GREEN, GREY, ORANGE
 
-BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d9730d", "#2a8c5a", "#9aa0a6"
+__all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "draw_landmarks", "draw_path", "panels", "thinned"]
+
 _CHI_SQUARE_95 = 5.991
 _MOST_LABELS = 60
 _MOST_POINTS = 20_000
@@ -62,11 +64,3 @@ def draw_landmarks(axes: Axes, landmarks: LandmarkMap) -> None:
     for landmark, position in zip(landmarks.ids, landmarks.positions, strict=True):
         if few and landmark >= 0:
             axes.annotate(str(landmark), position, (4, 4), textcoords="offset points", fontsize=8)
-
-
-def draw_unsettled(axes: Axes, landmarks: list[UnsettledLandmark]) -> None:
-    """Draw rings, rays and mirror images as dots whose areas are their weights."""
-    if landmarks:
-        x, y = np.concatenate([landmark.positions for landmark in landmarks]).T
-        sizes = 2 + 60 * np.concatenate([landmark.weights for landmark in landmarks])
-        axes.scatter(x, y, s=sizes, color=GREEN, alpha=0.5, label="unsettled landmarks")

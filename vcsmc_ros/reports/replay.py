@@ -1,5 +1,6 @@
 """The frames behind the report's time slider. Their number and size do not grow with the log."""
 
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.batches import Batch
+from vcsmc_ros.slam.filter import Observer
 from vcsmc_ros.slam.snapshot import FATES, Posterior, rays_of
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.tracks import Track
@@ -32,30 +34,38 @@ class Recorder:
     """Follows a pipeline that will take about so many steps, and keeps its last track."""
 
     def __init__(self, pipeline: Pipeline, steps: int) -> None:
-        self._pipeline, self._track = pipeline, pipeline.track
+        self._pipeline, self._filter, self._credit = pipeline, pipeline.filter, 0
         self._frames: list[_Frame] = []
-        self._stride = pipeline.steps_at_once = steps // _FRAMES + 1
-        self._steps = self._credit = 0
+        self._others: list[_Frame] = []
+        """Of a later track, until that has a sighting."""
+        pipeline.observer = Observer(steps // _FRAMES + 1, self._look)
         pipeline.listeners.append(self._note)
 
+    def _look(self, batch: Batch, index: int) -> None:
+        started, estimator, features = perf_counter(), self._pipeline.filter, None
+        frames = self._frames if estimator is self._filter else self._others
+        self._credit += _LANDMARK_BUDGET // _FRAMES
+        if self._credit > 0 or not frames:
+            features = estimator.state.mapped()
+            self._credit -= len(features)
+        frames.append(_Frame(estimator.posterior(), _scan_at(batch, index), features))
+        self._pipeline.counters.filter_seconds -= perf_counter() - started  # it is the report's
+
     def _note(self, batch: Batch) -> None:
-        if self._track != self._pipeline.track and len(batch.sightings):
-            self._track, self._frames, self._steps = self._pipeline.track, [], 0
-        self._steps += len(batch.steps)
-        if self._track == self._pipeline.track and self._steps > self._stride * len(self._frames):
-            self._filter, features = self._pipeline.filter, None
-            self._credit += _LANDMARK_BUDGET // _FRAMES
-            if self._credit > 0 or not self._frames:
-                features = self._filter.state.mapped()
-                self._credit -= len(features)
-            self._frames.append(_Frame(self._filter.posterior(), _last_scan(batch), features))
-        if self._track == self._pipeline.track:
+        estimator = self._pipeline.filter
+        if estimator is not self._filter and (len(batch.sightings) or len(batch.free_space)):
+            self._filter, self._frames, self._others = estimator, self._others, []
+        if estimator is self._filter:
             self._last = batch
 
     def data(self, track: Track, findings: list[Finding]) -> dict[str, Any]:
         """Return what `templates/replay.js` draws. Times count from the track's first stamp."""
         estimator, start = self._filter, track.stamps[0] - track.lag
-        last = _Frame(estimator.posterior(), _last_scan(self._last), estimator.state.mapped())
+        last = _Frame(
+            estimator.posterior(),
+            _scan_at(self._last, len(self._last.steps) - 1),
+            estimator.state.mapped(),
+        )
         unit, origin = estimator.reach / _RESOLUTION, track.poses[-1, :2]
 
         def whole(points: Floats) -> list[int]:
@@ -101,12 +111,13 @@ class Recorder:
         }
 
 
-def _last_scan(batch: Batch) -> Batch:
+def _scan_at(batch: Batch, index: int) -> Batch:
     """Copy the little that a frame needs of a batch."""
-    steps = batch.steps[-1:].copy()
-    rows = slice(*steps["scan"][0])
+    steps = batch.steps[index : index + 1].copy()
+    rows, end = slice(*steps["scan"][0]), steps["path"][0, 1]
     steps["scan"] -= rows.start
-    return Batch(steps, batch.paths[-1:].copy(), batch.sightings[rows].copy(), batch.fates[rows])
+    parts = (batch.paths[end - 1 : end], batch.sightings[rows], batch.fates[rows])
+    return Batch(steps, *(part.copy() for part in parts))
 
 
 def _state_of(step: Records) -> str:

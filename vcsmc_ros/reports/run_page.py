@@ -1,21 +1,23 @@
 """`report.html` of `vcsmc run`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from vcsmc_ros.diagnosis.findings import Finding, verdict_of
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.catalogue import values_of
 from vcsmc_ros.parameters.settings import Settings
-from vcsmc_ros.reports import plots
+from vcsmc_ros.reports import drawing
+from vcsmc_ros.reports.drawing import BLUE, GREEN, GREY, Panel
 from vcsmc_ros.reports.page import render
 from vcsmc_ros.reports.replay import Recorder
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.tracks import Track
 
-_MOST_LISTED = 200
+_MOST_LISTED, _MOST_LABELS, _MOST_REGIONS = 200, 60, 2000
+_RADIUS_95 = 2.4477
 
 
 def run_page(
@@ -35,6 +37,7 @@ def run_page(
     rows = zip(landmarks.ids.tolist(), *landmarks.positions.T, stddevs, strict=True)
     return render(
         "run.html",
+        drawing=drawing,
         bag=bag,
         topics=topics,
         counters=counters,
@@ -45,38 +48,53 @@ def run_page(
         duration=track.stamps[-1] - track.stamps[0],
         changed={name: value for name, value in values.items() if value != defaults[name]},
         landmarks=sorted(rows)[:_MOST_LISTED],
-        map_figure=_map_figure(track, with_odometry=not settings.streams.map_file),
-        health_figure=_health_figure(track, settings.filter.num_particles),
+        map_parts=_map_parts(track, with_odometry=not settings.streams.map_file),
+        charts=_charts(track, settings.filter.num_particles),
     )
 
 
-def _map_figure(track: Track, *, with_odometry: bool) -> Figure:
+def _map_parts(track: Track, *, with_odometry: bool) -> dict[str, Any]:
     """In a given map the first estimate may be anywhere, so odometry has no place to start."""
-    figure, (axes,) = plots.panels(1, 1, 6.5)
-    if with_odometry:
-        alone = compose(track.poses[0], between(track.odometry[0], track.odometry))
-        plots.draw_path(axes, alone, "odometry alone", plots.GREY)
-    plots.draw_path(axes, track.poses, "online estimate", plots.BLUE)
-    if track.smoothed is not None:
-        plots.draw_path(axes, track.smoothed, "smoothed", plots.GREEN)
-    plots.draw_landmarks(axes, track.landmarks)
-    plots.draw_unsettled(axes, track.unsettled)
-    figure.legend(loc="outside upper center", ncols=5, frameon=False)
-    return figure
+    alone = compose(track.poses[0], between(track.odometry[0], track.odometry))
+    paths = [("odometry alone", GREY, alone)] * with_odometry + [
+        ("online estimate", BLUE, track.poses)
+    ]
+    paths += [] if track.smoothed is None else [("smoothed", GREEN, track.smoothed)]
+    landmarks, unsettled = track.landmarks, track.unsettled
+    shown = [landmarks.positions, *(each.positions for each in unsettled)]
+    shown += [poses[:, :2] for _, _, poses in paths]
+    panel = Panel.around(np.vstack(shown), 32, 600)
+    variances, axes = np.linalg.eigh(landmarks.covariances)
+    radii = _RADIUS_95 * panel.scale * np.sqrt(np.maximum(variances, 0.0))
+    regions = np.column_stack([radii, np.degrees(np.arctan2(axes[:, 1, 0], axes[:, 0, 0]))])
+    places = panel.pixels(landmarks.positions)
+    labels = [str(n) if n >= 0 and len(places) <= _MOST_LABELS else "" for n in landmarks.ids]
+    return {
+        "panel": panel,
+        "paths": paths,
+        "landmarks": [*zip(places, labels, strict=True)],
+        "regions": [*zip(places, regions.round(1).tolist(), strict=True)][:_MOST_REGIONS],
+        "unsettled": [
+            pair
+            for each in unsettled
+            for pair in zip(panel.pixels(each.positions), each.weights, strict=True)
+        ],
+    }
 
 
-def _health_figure(track: Track, particles: int) -> Figure:
-    figure, (position, heading, sample) = plots.panels(3, 1, 5.5, sharex=True)
-    variances = np.abs(track.covariances.diagonal(axis1=1, axis2=2))
-    time = plots.thinned(track.stamps - track.stamps[0])
-    for axes, values, label in (
-        (position, np.sqrt(variances[:, 0] + variances[:, 1]), "position σ (m)"),
-        (heading, np.sqrt(variances[:, 2]), "heading σ (rad)"),
-        (sample, track.effective_sample_sizes, "effective particles"),
+def _charts(track: Track, particles: int) -> list[tuple[Panel, str, Any]]:
+    variances, charts = np.abs(track.covariances.diagonal(axis1=1, axis2=2)), []
+    time, sizes = track.stamps - track.stamps[0], track.effective_sample_sizes
+    for row, (values, label) in enumerate(
+        (
+            (np.sqrt(variances[:, 0] + variances[:, 1]), "position σ (m)"),
+            (np.sqrt(variances[:, 2]), "heading σ (rad)"),
+            (sizes, "effective particles"),
+        )
     ):
-        axes.plot(time, plots.thinned(values), color=plots.BLUE, linewidth=0.7)
         # The first steps of a global localisation would flatten all the others.
-        top = min(values.max(), 3 * np.percentile(values, 90))
-        axes.set(ylabel=label, ylim=(0, 1.05 * max(top, 1e-3)))
-    sample.set(xlabel="time since the first sighting (s)", ylim=(0, 1.05 * particles))
-    return figure
+        top = particles if values is sizes else min(values.max(), 3 * np.percentile(values, 90))
+        top = 1.05 * max(top, 1e-3)
+        panel = Panel(10 + 165 * row, 155 + 165 * row, (0.0, max(time[-1], 1e-3)), (0.0, top))
+        charts.append((panel, label, np.column_stack([time, np.minimum(values, top)])))
+    return charts

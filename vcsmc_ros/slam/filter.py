@@ -1,5 +1,8 @@
 """The online filter."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
@@ -22,9 +25,17 @@ from vcsmc_ros.slam.scan import MAX_SIGHTINGS
 from vcsmc_ros.slam.snapshot import Posterior
 from vcsmc_ros.slam.state import State
 
-__all__ = ["MAX_SIGHTINGS", "Filter"]
+__all__ = ["MAX_SIGHTINGS", "Filter", "Observer"]
 
 _NEGLIGIBLE_WEIGHT = 1e-3
+
+
+class Observer(NamedTuple):
+    """Looks at a filter in the middle of its batches."""
+
+    stride: int
+    look: Callable[[Batch, int], None]
+    """Is given the batch and the step in it, after the first step and then every `stride`."""
 
 
 class Filter:
@@ -44,6 +55,9 @@ class Filter:
     ) -> None:
         self._batches: list[Batch] | None = [] if keep_history else None
         self._prior_map = prior_map
+        self.observer: Observer | None = None
+        self._unobserved = 1
+        """Steps until its next look."""
         self.state = State(model, settings, prior_map)
         self._names = Names(prior_map)
         self._frozen_map = prior_map if self.state.ledger["frozen"] else None
@@ -88,9 +102,15 @@ class Filter:
             batch = with_history(batch, len(self.state.particles))
             self._batches.append(batch._replace(free_space=NO_PROFILES))
         while done < len(batch.steps):
-            done = self.state.run(batch, done)
+            first, observer = done, self.observer
+            steps = batch.steps[: first + self._unobserved] if observer else batch.steps
+            done = self.state.run(Batch(steps, *batch[1:]), first)
             if self._loops.after_step() or self._recovery.after_step():
                 self.state.take_stock(batch, done - 1)
+            self._unobserved -= done - first
+            if observer and self._unobserved == 0:
+                self._unobserved = observer.stride
+                observer.look(batch, done - 1)
 
     @property
     def model(self) -> Model:

@@ -1,10 +1,10 @@
 """What the filter believes at one moment, in the form that displays draw."""
 
 from functools import cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.sightings import BEARING, ID, RANGE
@@ -62,7 +62,8 @@ def _root(covariances: Floats) -> Floats:
 @cache
 def _normal_scores(count: int) -> Floats:
     """Return an additive recurrence through the normal quantiles, with the exact moments."""
-    scores = ndtri((0.5 + np.arange(count)[:, None] * 1.2207440846 ** -np.arange(1.0, 4.0)) % 1.0)
+    shares = (0.5 + np.arange(count)[:, None] * 1.2207440846 ** -np.arange(1.0, 4.0)) % 1.0
+    scores = np.vectorize(NormalDist().inv_cdf)(shares)
     scores -= scores.mean(axis=0)
     return np.asarray(scores @ np.linalg.pinv(_root(scores.T @ scores / count), rcond=1e-6))
 

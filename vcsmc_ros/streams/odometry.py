@@ -4,9 +4,13 @@ One message cannot tell a glitch from a lasting change. So a surprising message 
 the next shows which it was.
 """
 
-from collections.abc import Sequence
 from math import cos, hypot, remainder, sin, tau
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from vcsmc_ros.arrays import Floats
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Odometry
@@ -51,18 +55,22 @@ class OdometryTrack:
 
     def add(self, message: Odometry) -> bool:
         """Take a message. Return whether the clock jumped back, so that the track began anew."""
-        if self.add_ordinary((message,)):
-            return False
         stamp, x, y, yaw = message[:4]
         last = self.last
-        if not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < _LATEST_STAMP):
+        if (
+            last
+            and self.is_settled
+            and self._is_ordinary(stamp - last[0], x - last[1], y - last[2], yaw - last[3])
+        ):
+            self._store(message)
+        elif not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < _LATEST_STAMP):
             self._counters.drop(
                 "invalid_odometry",
                 f"Odometry at {stamp:.3f} s has x = {x:.6g}, y = {y:.6g}, yaw = {yaw:.6g} (nan for "
                 "a zero quaternion). Check its driver.",
             )
         elif last is None:
-            self._store(list(message[:4]), message)
+            self._store(message)
         elif stamp <= last.stamp:
             return self._add_older(last, message)
         elif stamp - (self._suspect or last).stamp > _CLOCK_JUMP + 4 * self._period(10.0):
@@ -73,21 +81,24 @@ class OdometryTrack:
             self._add_later(message)
         return False
 
-    def add_ordinary(self, messages: Sequence[Odometry]) -> int:
-        """Take messages for as long as each is a small, prompt step. Return how many were."""
-        if self.last is None or self._suspect is not None or self._behind or self._ahead:
-            return 0
-        t0, x0, y0, yaw0 = self.last[:4]
-        small_step, short_gap = self._small_step, _SHORT_GAP
-        values: list[float] = []
-        for t, x, y, yaw, _, _, _ in messages:
-            if not (0.0 < t - t0 < short_gap and hypot(x - x0, y - y0, yaw - yaw0) < small_step):
-                break
-            values += (t0 := t, x0 := x, y0 := y, yaw0 := yaw)
-        count = len(values) // 4
-        if count:
-            self._store(values, messages[count - 1])
-        return count
+    @property
+    def is_settled(self) -> bool:
+        """Whether no message is held back."""
+        return not (self._suspect or self._behind or self._ahead)
+
+    def ordinary(self, samples: Floats) -> NDArray[np.bool_]:
+        """Tell of each sample but the first whether it is a small, prompt step."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._is_ordinary(*np.diff(samples, axis=0).T))
+
+    def add_ordinary(self, samples: Floats, last: Odometry) -> None:
+        """Take a run of such steps on a settled track, of which `last` is the last message."""
+        self.buffer.extend(np.column_stack(self._in_buffer_frame(*samples.T)))
+        self.last = last
+
+    def _is_ordinary(self, seconds: Any, x: Any, y: Any, yaw: Any) -> Any:
+        is_small = x * x + y * y + yaw * yaw < self._small_step**2
+        return (seconds > 0.0) & (seconds < _SHORT_GAP) & is_small
 
     def may_restart(self, message: Odometry) -> bool:
         """Tell whether a message is so old that it could show a jump of the clock."""
@@ -106,19 +117,17 @@ class OdometryTrack:
 
     def _append(self, message: Odometry, turn: float) -> None:
         self._yaw_offset = self.buffer[-1][3] + turn - message.yaw
-        self._store(list(message[:4]), message)
+        self._store(message)
 
-    def _store(self, values: list[float], last: Odometry) -> None:
-        """Keep samples that are given in a flat list, in the messages' frame."""
+    def _store(self, message: Odometry) -> None:
+        self.buffer.append(self._in_buffer_frame(*message[:4]))
+        self.last = message
+
+    def _in_buffer_frame(self, time: Any, x: Any, y: Any, yaw: Any) -> tuple[Any, Any, Any, Any]:
         if self._seam:
             seam_x, seam_y, c, s = self._seam
-            points = list(zip(values[1::4], values[2::4], strict=True))
-            values[1::4] = [seam_x + c * x - s * y for x, y in points]
-            values[2::4] = [seam_y + s * x + c * y for x, y in points]
-        if offset := self._yaw_offset:
-            values[3::4] = [yaw + offset for yaw in values[3::4]]
-        self.buffer.extend(values)
-        self.last = last
+            x, y = seam_x + c * x - s * y, seam_y + s * x + c * y
+        return time, x, y, yaw + self._yaw_offset
 
     def _add_older(self, last: Odometry, message: Odometry) -> bool:
         if self._behind and message.stamp < self._behind[-1].stamp:

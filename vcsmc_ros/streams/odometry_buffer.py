@@ -21,10 +21,15 @@ class OdometryBuffer:
         self.times: list[float] = []
         self.values = array("d")
 
-    def extend(self, values: list[float]) -> None:
-        """Add later samples, given one after another in a flat list."""
-        self.times += values[::4]
-        self.values.fromlist(values)
+    def append(self, sample: Sample) -> None:
+        """Add a later sample."""
+        self.times.append(sample[0])
+        self.values.extend(sample)
+
+    def extend(self, samples: Floats) -> None:
+        """Add (n, 4) later samples."""
+        self.times += samples[:, 0].tolist()
+        self.values.frombytes(samples.tobytes())
 
     def __getitem__(self, index: int) -> Sample:
         start, values = 4 * index, self.values

@@ -1,9 +1,9 @@
 """The one path from events to estimates, which the live node and `vcsmc run` both feed."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby, islice
+from math import inf
 from time import perf_counter
-from typing import cast
 
 import numpy as np
 
@@ -17,15 +17,15 @@ from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.numerics.geometry import compose, inverse
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.batches import Batch
-from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.filter import Filter, Observer
+from vcsmc_ros.streams.blocks import Block, blocks_of
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Event, Odometry
+from vcsmc_ros.streams.events import Event, Transform
 from vcsmc_ros.streams.stepper import Estimate, Stepper
 from vcsmc_ros.streams.synchroniser import Synchroniser
 
 __all__ = ["Estimate", "Pipeline"]
 
-_LONGEST_RUN = 128
 _FARTHEST = 1e8
 _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
 
@@ -54,8 +54,8 @@ class Pipeline:
         """Is given the old filter when the clock jumps back."""
         self.listeners: list[Callable[[Batch], None]] = []
         """Each is given every batch of steps that has been taken."""
-        self.steps_at_once = 128
-        """In `add_all`."""
+        self.observer: Observer | None = None
+        """Is given to each filter."""
         self._restart()
 
     @classmethod
@@ -89,21 +89,20 @@ class Pipeline:
 
     def add(self, event: Event) -> list[Estimate]:
         """Take an event, and return an estimate for each scan that could now be used."""
+        started = perf_counter()
         self._accept(event)
-        return self._take_steps()
+        estimates = self._take_steps()
+        self.counters.filter_seconds += perf_counter() - started
+        return estimates
 
-    def add_all(self, events: Iterable[Event]) -> Iterator[Estimate]:
+    def add_all(self, events: Iterable[Event | Block]) -> Iterator[Estimate]:
         """Give what `add` would for each event, in less time, by working on many at once."""
-        for kind, group in groupby(events, type):
-            while run := list(islice(group, _LONGEST_RUN)):
-                if kind is Odometry:
-                    yield from self._accept_odometry(cast(list[Odometry], run))
-                else:
-                    for event in run:
-                        self._accept(event)
-                if self._stepper and self._stepper.planned >= self.steps_at_once:
-                    yield from self._take_steps()
-        yield from self._take_steps()
+        for block in blocks_of(events):
+            started = perf_counter()
+            for estimates in self._accept_block(block):
+                self.counters.filter_seconds += perf_counter() - started
+                yield from estimates
+                started = perf_counter()
 
     def finish(self) -> list[Estimate]:
         """End a recording: use what can still be used, and count the rest as dropped."""
@@ -185,25 +184,53 @@ class Pipeline:
             self._placed = True
 
     def _accept(self, event: Event) -> None:
-        started = perf_counter()
         if self._synchroniser.add(event):
             if self.on_restart:
                 self.on_restart(self.filter)
             self._restart()
         self._plan_steps()
-        self.counters.filter_seconds += perf_counter() - started
 
-    def _accept_odometry(self, run: list[Odometry]) -> Iterator[Estimate]:
-        while run:
-            started = perf_counter()
-            del run[: self._synchroniser.add_ordinary(run)]
-            self._plan_steps()
-            self.counters.filter_seconds += perf_counter() - started
-            if run:
-                # An unusual message may end the track, whose steps must be taken first.
-                if self._synchroniser.odometry.may_restart(run[0]):
-                    yield from self._take_steps()
-                self._accept(run.pop(0))
+    def _accept_block(self, block: Block) -> Iterator[list[Estimate]]:
+        """Take each run of ordinary odometry at once, after the scans that came during it.
+
+        That changes nothing while the scans are in order, and the queue has room for them.
+        """
+        synchroniser, track, others = (
+            self._synchroniser,
+            self._synchroniser.odometry,
+            deque(block.others),
+        )
+        breaks = np.flatnonzero(~track.ordinary(block.samples)) + 1
+        ends, row, newest = deque([*breaks.tolist(), len(block.samples)]), 0, -inf
+        room = self.settings.streams.max_queued_scans // 2
+        while row < len(block.samples) or others:
+            if others and others[0][0] <= row:
+                self._accept(others.popleft()[1])
+                continue
+            message, row = block.message(row), row + 1
+            if track.may_restart(message):  # the old track's steps must be taken first
+                yield self._take_steps()
+            self._accept(message)
+            while ends[0] < row:
+                ends.popleft()
+            if track.last is message and synchroniser.takes_runs(block.child_frames):
+                end = ends[0]
+                while others and others[0][0] < end:
+                    place, event = others[0]
+                    if (
+                        isinstance(event, Transform)
+                        or not event.stamp >= newest
+                        or self.queued >= room
+                    ):
+                        end, newest = place, -inf
+                    else:
+                        newest = event.stamp
+                        synchroniser.add(others.popleft()[1])
+                if end > row:
+                    track.add_ordinary(block.samples[row:end], block.message(end - 1))
+                    row = end
+                self._plan_steps()
+        yield self._take_steps()
 
     def _plan_steps(self, *, last: bool = False) -> None:
         stepper = self._stepper or self._first_stepper()
@@ -219,6 +246,7 @@ class Pipeline:
         if buffer.times:
             if not self._placed and any(buffer[0][1:]):
                 self.filter.set_pose(np.array(buffer[0][1:]), np.zeros((3, 3)))
+            self.filter.observer = self.observer
             self._stepper = Stepper(self.filter, buffer, self._history, self.counters, self._note)
         return self._stepper
 
@@ -227,10 +255,7 @@ class Pipeline:
             listener(batch)
 
     def _take_steps(self) -> list[Estimate]:
-        started = perf_counter()
-        estimates = self._stepper.take() if self._stepper else []
-        self.counters.filter_seconds += perf_counter() - started
-        return estimates
+        return self._stepper.take() if self._stepper else []
 
     def _intervene(self, change: Callable[[], None]) -> None:
         """Change the filter's belief at the newest odometry."""

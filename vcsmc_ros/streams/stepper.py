@@ -79,11 +79,6 @@ class Stepper:
         """After each step of the last `history` seconds."""
         self.note_belief()
 
-    @property
-    def planned(self) -> int:
-        """How many steps wait to be taken."""
-        return len(self._plan.ends)
-
     def plan_scan(self, scan: ReadyScan) -> None:
         """Plan a step to a scan's stamp, on the reference clock, and the use of the scan."""
         model = self._filter.model

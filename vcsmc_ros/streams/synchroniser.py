@@ -6,7 +6,7 @@ and sightings interleave.
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
@@ -89,14 +89,11 @@ class Synchroniser:
             self._enqueue(self._corrections.on_time(event))
         return False
 
-    def add_ordinary(self, messages: Sequence[Odometry]) -> int:
-        """Take the leading messages that need no care, faster than `add`. Return their number."""
+    def takes_runs(self, child_frames: set[str]) -> bool:
+        """Tell whether odometry of these frames goes to the track as it is, and none is held."""
         base = self._settings.base_frame_id
-        if base and any(message.child_frame != base for message in messages):
-            return 0
-        if self._corrections.of_odometry or not self._twists.has_pose:
-            return 0
-        return self.odometry.add_ordinary(messages)
+        needs_care = self._corrections.of_odometry or (base and child_frames != {base})
+        return self._twists.has_pose and self.odometry.is_settled and not needs_care
 
     def release(self, lag: float, *, last: bool = False) -> Iterator[ReadyScan]:
         """Yield the waiting scans for which odometry has reached their end less `lag`.

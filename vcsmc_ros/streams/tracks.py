@@ -11,7 +11,7 @@ from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.numerics.geometry import wrap
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.slam.history import History
-from vcsmc_ros.smoothing.smoother import SmoothingError, smooth
+from vcsmc_ros.streams.blocks import Block
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Estimate, Pipeline
@@ -42,7 +42,7 @@ class Track:
     """(m, 3): the estimates in hindsight. With these, `landmarks` are the smoother's too."""
 
 
-def filter_events(pipeline: Pipeline, events: Iterable[Event]) -> list[Track]:
+def filter_events(pipeline: Pipeline, events: Iterable[Event | Block]) -> list[Track]:
     """Feed a pipeline to the end. Return a track for each start of the clock that had sightings."""
     tracks: list[Track] = []
     rows = array("d")
@@ -71,6 +71,8 @@ def with_hindsight(
     """Smooth a track that has a history. If that fails, say so, and return it as it is."""
     if track.history is None:
         return track
+    from vcsmc_ros.smoothing.smoother import SmoothingError, smooth  # SciPy is slow to load
+
     try:
         result = smooth(track.history, progress)
     except SmoothingError as error:

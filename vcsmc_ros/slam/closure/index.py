@@ -3,7 +3,6 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from vcsmc_ros.arrays import Floats, Ints
 
@@ -17,6 +16,8 @@ class TriangleIndex:
     """Finds the landmarks that make a given triangle, in logarithmic time. It needs three."""
 
     def __init__(self, positions: Floats) -> None:
+        from scipy.spatial import KDTree  # slow to load, and only a map without ids needs it
+
         self.positions, self._points = positions, KDTree(positions)
         count = min(_NEIGHBOURS, len(positions) - 1)
         distances, near = self._points.query(positions, count + 1)

@@ -88,7 +88,9 @@ def particles_needed(particles: Records, population: Record, estimate: Record, p
     population.calm = population.calm + 1 if plain and not unsure else 0
     if population.calm <= _CALM_STEPS:
         return len(particles)
-    return int(0 if population.collapses and population.gripping > _CALM_STEPS else population.fewest)
+    return int(
+        0 if population.collapses and population.gripping > _CALM_STEPS else population.fewest
+    )
 
 
 @compiled

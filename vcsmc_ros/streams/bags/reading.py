@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.log import Log
@@ -17,7 +18,8 @@ from vcsmc_ros.streams.adapters import (
 from vcsmc_ros.streams.bags.bag import Bag, open_bag
 from vcsmc_ros.streams.bags.selection import Selection, choose_topics
 from vcsmc_ros.streams.bags.storage import Record
-from vcsmc_ros.streams.cdr import read_odometry, read_transforms
+from vcsmc_ros.streams.blocks import Block, blocks_of
+from vcsmc_ros.streams.cdr import layout_of, read_odometry, read_transforms
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Converter, Event, Odometry, PointScan, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree
@@ -33,6 +35,21 @@ def read_events(
     bag: Bag, selection: Selection, settings: StreamSettings, counters: Counters
 ) -> Iterator[Event]:
     """Yield the sensor mounts, and then all events in the order of their receipt."""
+    for item in _items(bag, selection, settings, counters):
+        yield cast(Event, read_odometry(item)) if isinstance(item, bytes) else item
+
+
+def read_blocks(
+    bag: Bag, selection: Selection, settings: StreamSettings, counters: Counters
+) -> Iterator[Block]:
+    """Give the same events in less time."""
+    return blocks_of(_items(bag, selection, settings, counters))
+
+
+def _items(
+    bag: Bag, selection: Selection, settings: StreamSettings, counters: Counters
+) -> Iterator[Event | bytes]:
+    """Odometry stays serialised where it has the layout of the last that was read."""
     converters: dict[str, list[Converter]] = {
         name: [sighting_converter(bag.topics[name].type, name, settings)]
         for name in selection.sightings
@@ -53,8 +70,13 @@ def read_events(
         mounts = _first_transforms(bag, moving, _convert_moving) + mounts
     yield from mounts
     direct = selection.odometry if bag.is_cdr(selection.odometry) and not on_tf else None
+    layout = None
     for record in bag.records({*converters, *moving}):
+        if record.topic == direct and layout_of(record.data) == layout:
+            yield record.data
+            continue
         if record.topic == direct and (odometry := read_odometry(record.data)):
+            layout = layout_of(record.data)
             yield odometry
             continue
         if record.topic in moving:
