@@ -142,7 +142,6 @@ def test_a_gazebo_bag_runs_on_its_wheels_and_not_on_its_truth(recorded_bags, tmp
     ("name", "missing", "held"),
     [
         ("tb3_empty", "No messages", ""),
-        ("tb3_real_odom_scan_tf", "No sightings", "/scan (LaserScan, 369 messages)"),
         ("tiers_uwb/test1", "No odometry in", "/uwb/tof/n_1/n_2/distance (Range, 251 messages)"),
         ("ros1/robot_localization_test2.bag", "No sightings", "/odom (Odometry, 3060 messages)"),
         ("ros1/fiducials_aruco_transforms.bag", "No odometry in", "TransformArray, 1 message)"),
@@ -224,3 +223,17 @@ def test_if_smoothing_fails_the_filters_result_stands(simulated_bag, tmp_path):
     np.testing.assert_array_equal(np.loadtxt(tmp_path / "smoothed.tum"), trajectory)
     assert not summary["smoothed"]
     assert "smoother failed" in summary["explanations"]["smoothing_failed"]
+
+
+def test_a_bag_of_laser_scans_is_mapped_with_no_option(tmp_path):
+    bag = str(tmp_path / "bag")
+    assert main(["simulate", "--scenario", "lidar", "--duration", "10", "--out", bag]) == 0
+    _, summary = run(bag, tmp_path / "out")
+    assert (summary["verdict"], summary["sightings_topics"]) == ("good", ["/scan"])
+    assert summary["landmarks"] >= 8
+
+
+def test_a_real_scanner_among_low_walls_gets_a_trajectory_and_a_warning(recorded_bags, tmp_path):
+    _, summary = run(recorded_bags / "tb3_real_odom_scan_tf", tmp_path)
+    assert summary["verdict"] == "doubtful" and summary["steps"] > 360
+    assert "no_landmarks" in [finding["code"] for finding in summary["findings"]]

@@ -159,5 +159,5 @@ def test_half_an_hour_of_misread_ids_adds_up_to_no_suspicion():
     monitor = Monitor(pipeline)
     filter_events(pipeline, events_of(scenario, 1800.0))
     monitor.update()
-    assert monitor.findings([], inconsistent=False, lost=False) == []
+    assert monitor.findings([], inconsistent=False, lost=False, bare=False) == []
     assert not monitor.is_suspect

@@ -10,6 +10,8 @@ KINDS = {
     "no-ids": {NO_ID},
     "corridor": {NO_ID},
     "classes": {NO_ID},
+    "lidar": {NO_ID},
+    "bare_lidar": set(),
     **{kind: {RANGE_ONLY} for kind in (*RADIOS, "millimetres")},
     "bearing-only": {BEARING_ONLY},
     "mixed": {FULL, NO_ID, RANGE_ONLY, BEARING_ONLY},

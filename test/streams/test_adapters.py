@@ -85,7 +85,7 @@ def sighted(types, message):
     return sighted
 
 
-@pytest.mark.parametrize("type_name", adapters.SIGHTING_TYPES)
+@pytest.mark.parametrize("type_name", sorted({*adapters.SIGHTING_TYPES} - {adapters.LASER_TYPE}))
 def test_every_type_gives_the_same_landmark(sighted, type_name):
     values, expected = CASES[type_name]
     np.testing.assert_allclose(sighted(type_name, values)[0], [expected], atol=1e-6)
@@ -209,9 +209,9 @@ def test_the_usual_names_of_tag_frames_are_known(sighted, frame):
 
 def test_a_wrong_type_is_named():
     with pytest.raises(
-        InputError, match=r"/scan has the type sensor_msgs/msg/LaserScan.*PoseArray"
+        InputError, match=r"/imu has the type sensor_msgs/msg/Imu.*PoseArray"
     ):
-        adapters.sighting_converter("sensor_msgs/msg/LaserScan", "/scan", StreamSettings())
+        adapters.sighting_converter("sensor_msgs/msg/Imu", "/imu", StreamSettings())
 
 
 def test_the_heading_agrees_with_scipy_for_any_tilt_and_length():

@@ -19,7 +19,7 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.smoothing.smoother import SmoothingError, smooth
 
-BUDGET = 40_000
+BUDGET = 20_000
 """Most sightings that one process fits on. The terms are well determined long before."""
 _SMALLEST_SHARE = 4_000
 _EXCERPTS_OF_A_LONG_LOG = 3
