@@ -1,9 +1,9 @@
 """Whether a fit carries over to unseen data, and what it costs."""
 
 import contextlib
+import os
 import sys
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -80,7 +80,7 @@ def fit_cost(context: Context) -> Report:
     return Report(
         [table("The simulated loop.", ("Log", "Sightings", "Seconds", "Peak GB"), rows)],
         [
-            bounded("Fit of 15 minutes: seconds", seconds[0], "≤", 120),
+            bounded("Fit of 15 minutes: processor seconds", seconds[0], "≤", 20),
             bounded("Fit of 15 minutes: GB", memory[0], "≤", 2),
             bounded("Fit of 150 minutes: GB", memory[1], "<", 3),
             bounded("Fit of 150 minutes: time over that of 15", seconds[1] / seconds[0], "≤", 10),
@@ -92,11 +92,15 @@ def _timed_fit(log: Log) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         bag = Path(folder) / "bag"
         write_bag(bag, log)
-        start = time.perf_counter()
+        start = _children_seconds()
         status, memory = with_peak_memory(_fit_command, bag)
         if status != 0:
             raise RuntimeError(f"vcsmc fit ended with status {status}.")
-        return time.perf_counter() - start, memory
+        return _children_seconds() - start, memory
+
+
+def _children_seconds() -> float:
+    return sum(os.times()[2:4])
 
 
 def _fit_command(bag: Path) -> int:

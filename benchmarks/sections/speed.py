@@ -33,18 +33,34 @@ def defaults(context: Context) -> Report:
         rows[f"All particles always, {proposal}"] = scores
     learned, bootstrap, _, unthinned = rows.values()
     cost, claim = learned.step_microseconds, "MRCLAM 6, defaults"
+    ours, theirs = _best_by_turns(logs)
     surcharge = unthinned.step_microseconds / bootstrap.step_microseconds
     return Report(
-        [comparison_table("Five robots.", {f"{ISAM2}, hand-set": isam, **rows})],
+        [
+            comparison_table("Five robots.", {f"{ISAM2}, hand-set": isam, **rows}),
+            f"Best of four by turns: {ours:.3g} µs a step, and iSAM2 {theirs:.4g}.",
+        ],
         [
             bounded(f"{claim}: error, m", learned.error, "≤", 0.25),
             bounded(f"{claim}: µs a step", cost, "≤", 300),
-            bounded(f"{claim}: times faster than iSAM2", isam.step_microseconds / cost, "≥", 10),
+            bounded(f"{claim}: times faster than iSAM2", theirs / ours, "≥", 50),
             bounded(f"{claim}: error beside iSAM2's, m", learned.error, "≤", isam.error.mean()),
             bounded("Learned step over bootstrap step", surcharge, "≤", 3),
             _agreement_with_evo(logs[0]),
         ],
     )
+
+
+def _best_by_turns(logs: list[Dataset]) -> tuple[float, float]:
+    """Return the µs a step of the filter and of iSAM2. Each has its best of four on each log."""
+    best = np.full((len(logs), 2), np.inf)
+    for _ in range(4):
+        for times, log in zip(best, logs, strict=True):
+            ours = score_filter([log], [load_model()], range(1)).seconds.item()
+            theirs = score_peer(ISAM2, [log], [hand_set.INDOORS], range(1)).seconds.item()
+            times[:] = np.minimum(times, (ours, theirs))
+    ours, theirs = 1e6 * best.sum(axis=0) / sum(len(log.log.stamps) for log in logs)
+    return ours, theirs
 
 
 def scaling(context: Context) -> Report:

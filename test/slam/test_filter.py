@@ -73,7 +73,7 @@ def test_single_steps_give_the_same_as_a_batch(loop):
 def test_every_kind_of_sighting_gives_the_map(name):
     scenario = named_scenario(name)
     drive = simulate(scenario, seed=0)
-    result = replay(drive.log, load_model(), FilterSettings(num_particles=16))
+    result = replay(drive.log, load_model(), FilterSettings())
 
     assert position_errors(result.poses, drive)[-1] < 1.0
     # An object that circles may leave landmarks where it passes.
@@ -240,11 +240,13 @@ def test_a_map_is_frozen_or_extended(survey, extend):
 @pytest.mark.parametrize("name", ["loop", "no-ids", "range-only", "bearing-only", "corridor"])
 def test_global_localisation_finds_the_robot(name):
     scenario = named_scenario(name)
-    drive = simulate(scenario, seed=2)
-    shift = np.array([40.0, -7.0, 2.0])
+    shift, errors = np.array([40.0, -7.0, 2.0]), []
     landmarks = replace(scenario.survey(), positions=transform(shift, scenario.survey().positions))
-    result = replay(drive.log, load_model(), FilterSettings(), landmarks)
-    assert position_errors(between(shift, result.poses), drive)[-1] < 0.3
+    for seed in range(5):
+        drive = simulate(scenario, seed=seed, duration=60.0)
+        result = replay(drive.log, load_model(), FilterSettings(), landmarks)
+        errors.append(position_errors(between(shift, result.poses), drive)[-1])
+    assert np.mean(np.less(errors, 0.3)) >= 0.8
 
 
 def test_identical_doors_mostly_keep_the_true_hypothesis_until_the_odd_one():

@@ -8,6 +8,7 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, simulate
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.replay import replay
 from vcsmc_ros.slam.state import State
 
 POINTS = {1: (3.0, 1.0), 2: (3.0, -1.0), 3: (4.0, 0.0)}
@@ -40,7 +41,7 @@ def test_all_are_used_for_a_sighting_that_lacks_a_field_and_for_a_while_after(ro
     estimator = settled()
     assert watch(estimator, np.array([row])) == 32
     assert watch(estimator, SCAN, 5) == 32
-    assert watch(estimator, SCAN, 30) == 8
+    assert watch(estimator, SCAN, 30) <= 3
 
 
 def test_all_are_used_when_landmarks_stop_fitting():
@@ -70,3 +71,20 @@ def test_particles_that_come_back_have_the_whole_map():
             maps.append(state.mapped()["place"])
         assert len(maps[0]) > 150
         np.testing.assert_array_equal(*maps)
+
+
+def test_a_slip_brings_in_particles_that_sample_it_in_the_same_step():
+    estimator, time = settled(), 100.0
+    for turn in (0.0, 0.0, 0.3):
+        path = np.array([[time, 0.0, 0.0, 0.0], [time + 0.1, 0.0, 0.0, turn]])
+        used = estimator.particles_in_use
+        estimator.step(path, SCAN, np.zeros(3))
+    assert used <= 3 and estimator.particles_in_use == 8
+
+
+def test_one_gaussian_is_as_accurate_as_all_the_particles_where_nothing_is_ambiguous(loop):
+    errors = []
+    for share in (0.0, 1.0):
+        poses = replay(loop.log, load_model(), FilterSettings(settled_share=share)).poses
+        errors.append(np.linalg.norm(poses[:, :2] - loop.poses[:, :2], axis=1).mean())
+    assert errors[0] < 1.2 * errors[1]

@@ -208,9 +208,7 @@ def test_the_usual_names_of_tag_frames_are_known(sighted, frame):
 
 
 def test_a_wrong_type_is_named():
-    with pytest.raises(
-        InputError, match=r"/imu has the type sensor_msgs/msg/Imu.*PoseArray"
-    ):
+    with pytest.raises(InputError, match=r"/imu has the type sensor_msgs/msg/Imu.*PoseArray"):
         adapters.sighting_converter("sensor_msgs/msg/Imu", "/imu", StreamSettings())
 
 

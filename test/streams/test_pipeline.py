@@ -445,7 +445,7 @@ def test_any_sequence_gives_finite_output_and_accounts_for_every_sighting(seed):
     assert counters.steps > 0
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(8))
 def test_events_give_the_same_estimates_one_by_one_as_all_at_once(events, seed):
     noise = list(arbitrary_events(seed, 100))
     mixed = [*events[:500], *noise, *events]

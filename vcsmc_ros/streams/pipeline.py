@@ -1,8 +1,8 @@
 """The one path from events to estimates, which the live node and `vcsmc run` both feed."""
 
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from math import inf
 from time import perf_counter
 
 import numpy as np
@@ -26,6 +26,8 @@ from vcsmc_ros.streams.synchroniser import Synchroniser
 
 __all__ = ["Estimate", "Pipeline"]
 
+_PUNCTUAL = 0.5
+"""Seconds between a scan's stamp and that of the odometry which it arrives with."""
 _FARTHEST = 1e8
 _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
 
@@ -191,18 +193,9 @@ class Pipeline:
         self._plan_steps()
 
     def _accept_block(self, block: Block) -> Iterator[list[Estimate]]:
-        """Take each run of ordinary odometry at once, after the scans that came during it.
-
-        That changes nothing while the scans are in order, and the queue has room for them.
-        """
-        synchroniser, track, others = (
-            self._synchroniser,
-            self._synchroniser.odometry,
-            deque(block.others),
-        )
-        breaks = np.flatnonzero(~track.ordinary(block.samples)) + 1
-        ends, row, newest = deque([*breaks.tolist(), len(block.samples)]), 0, -inf
-        room = self.settings.streams.max_queued_scans // 2
+        """Take each run of ordinary odometry at once, and all else one by one."""
+        track, others, row = self._synchroniser.odometry, deque(block.others), 0
+        ends = [*(np.flatnonzero(~track.ordinary(block.samples)) + 1).tolist(), len(block.samples)]
         while row < len(block.samples) or others:
             if others and others[0][0] <= row:
                 self._accept(others.popleft()[1])
@@ -211,26 +204,28 @@ class Pipeline:
             if track.may_restart(message):  # the old track's steps must be taken first
                 yield self._take_steps()
             self._accept(message)
-            while ends[0] < row:
-                ends.popleft()
-            if track.last is message and synchroniser.takes_runs(block.child_frames):
-                end = ends[0]
-                while others and others[0][0] < end:
-                    place, event = others[0]
-                    if (
-                        isinstance(event, Transform)
-                        or not event.stamp >= newest
-                        or self.queued >= room
-                    ):
-                        end, newest = place, -inf
-                    else:
-                        newest = event.stamp
-                        synchroniser.add(others.popleft()[1])
+            if track.last is message and self._synchroniser.takes_runs(block.child_frames):
+                end = self._queue_scans(block.samples, others, ends[bisect_left(ends, row)])
                 if end > row:
                     track.add_ordinary(block.samples[row:end], block.message(end - 1))
                     row = end
-                self._plan_steps()
+                    self._plan_steps()
         yield self._take_steps()
+
+    def _queue_scans(self, samples: Floats, others: deque[tuple[int, Event]], end: int) -> int:
+        """Queue the scans that came during a run, ahead of it. Return where the run must end.
+
+        That changes nothing while they are punctual, and the queue has room.
+        """
+        synchroniser, room = self._synchroniser, self.settings.streams.max_queued_scans
+        while others and others[0][0] < end:
+            place, event = others[0]
+            if isinstance(event, Transform) or len(synchroniser.queue) >= room:
+                return place
+            if not abs(event.stamp - samples.item(place - 1, 0)) < _PUNCTUAL:
+                return place
+            synchroniser.add(others.popleft()[1])
+        return end
 
     def _plan_steps(self, *, last: bool = False) -> None:
         stepper = self._stepper or self._first_stepper()

@@ -90,10 +90,10 @@ class Synchroniser:
         return False
 
     def takes_runs(self, child_frames: set[str]) -> bool:
-        """Tell whether odometry of these frames goes to the track as it is, and none is held."""
-        base = self._settings.base_frame_id
-        needs_care = self._corrections.of_odometry or (base and child_frames != {base})
-        return self._twists.has_pose and self.odometry.is_settled and not needs_care
+        """Tell whether odometry of these frames goes to the track as it is, and nothing waits."""
+        bases = child_frames | {self._settings.base_frame_id} - {""}
+        needs_care = self._corrections.of_odometry or len(bases) > 1
+        return self._twists.has_pose and self.odometry.is_settled and not (needs_care or self.queue)
 
     def release(self, lag: float, *, last: bool = False) -> Iterator[ReadyScan]:
         """Yield the waiting scans for which odometry has reached their end less `lag`.

@@ -1,4 +1,8 @@
-"""MCAP files, after the specification at https://mcap.dev/spec."""
+"""MCAP files, after the specification at https://mcap.dev/spec.
+
+The `mcap` package's indexed reader refuses a file that is cut short, and takes three times as long
+on a whole one. Its streaming reader loses the last chunk, and must unpack every topic's chunks.
+"""
 
 import struct
 import zlib

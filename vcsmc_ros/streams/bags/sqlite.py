@@ -1,4 +1,4 @@
-"""rosbag2's sqlite3 files."""
+"""rosbag2's sqlite3 files. `rosbags` cannot open one that is damaged."""
 
 import sqlite3
 from collections import Counter

@@ -1,4 +1,8 @@
-"""What the three kinds of bag file have in common."""
+"""What the three kinds of bag file have in common.
+
+`rosbags` decodes every message, and writes bags. The files themselves are read here, because a
+robot's recording often ends in a crash, and `rosbags` refuses a file of any kind that is cut short.
+"""
 
 import sys
 from abc import ABC, abstractmethod
