@@ -43,10 +43,10 @@ def test_a_signal_during_compilation_is_a_clean_exit(start, probe, tmp_path):
     cold["NUMBA_CPU_NAME"] = "generic"  # so that the installation's copy does not fit either
     program = start("vcsmc_filter", namespace=probe.namespace, environment=cold)
     (compiler,) = probe.until(psutil.Process(program.process.pid).children)
-    probe.spin(1.0)
+    probe.until(lambda: any("llvmlite" in region.path for region in compiler.memory_maps()))
     assert not probe.node.count_subscribers("odom")
     assert program.stop(signal.SIGTERM) == 0
-    probe.until(lambda: has_ended(compiler), timeout=10)
+    probe.until(lambda: has_ended(compiler))
     assert len(program.output.splitlines()) == 1
 
 

@@ -256,8 +256,9 @@ class Sources(Scenarios):
     def test_reliable_and_best_effort_publishers_share_a_topic(self):
         rig = self.rig().connect()
         other = self.probe.publisher(SightingArray, "sightings", reliable=False)
-        self.probe.until(lambda: rig.sightings.get_subscription_count())
-        self.probe.spin(0.2)
+        # The filter has subscribed anew. Whatever it counts of `other` has come through that.
+        empty = messages.sighting_array(rig.tick.time + rig.offset, rig.base, [])
+        rig.diagnostic(lambda _, values: other.publish(empty) or rig.rate_of("sightings", values))
 
         def scans(tick):
             for landmark, publisher in ((100, rig.sightings), (200, other)):

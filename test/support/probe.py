@@ -92,10 +92,9 @@ class Probe:
         return warnings
 
     def publisher(self, kind, topic, **policies):
-        """Return a publisher once it has a subscriber, which then has time to find it too."""
+        """Return a publisher once it has a subscriber. A reliable one loses nothing from then."""
         publisher = self.node.create_publisher(kind, topic, qos(**policies))
         self.until(lambda: publisher.get_subscription_count())
-        self.spin(0.05)
         return publisher
 
     def call(self, kind, name, timeout=PATIENCE, **fields):

@@ -162,6 +162,9 @@ class Rig:
 
         return self.probe.until(found)
 
+    def rate_of(self, topic, values):
+        return float(values[f"rate_hz {self.probe.namespace}/{topic}"])
+
     def count(self, key, at_least=1):
         """Wait until a diagnostic's value has reached a number, and return it."""
         _, values = self.diagnostic(lambda _, values: int(values.get(key, 0)) >= at_least)
