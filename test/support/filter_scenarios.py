@@ -52,7 +52,6 @@ class Scenarios:
         """Return a publisher that both the rig and the filter have found."""
         publisher = self.probe.node.create_publisher(TFMessage, "tf", qos())
         self.probe.until(lambda: publisher.get_subscription_count() > 1)
-        self.probe.spin(0.1)
         return publisher
 
     def survey(self):
@@ -296,11 +295,15 @@ class Sources(Scenarios):
         rig.complaint(rig.sensor, "/tf_static")
         publisher = self.tf_publisher()
         link = messages.planar_transform(rig.base, rig.sensor, rig.scenario.sensor.pose)
-        publisher.publish(messages.tf_message(0.0, [link]))
-        _, before = rig.diagnostic()
-        rig.drive(2)
-        _, after = rig.diagnostic(lambda _, values: values["steps"] != before["steps"])
-        assert after["noticed unknown_frame"] == before["noticed unknown_frame"]
+
+        def is_placed():
+            publisher.publish(messages.tf_message(0.0, [link]))  # /tf is best-effort
+            _, before = rig.diagnostic()
+            rig.drive(2)
+            _, after = rig.diagnostic(lambda _, values: values["steps"] != before["steps"])
+            return after["noticed unknown_frame"] == before["noticed unknown_frame"]
+
+        self.probe.until(is_placed)
 
     def test_several_sources_of_different_types_work_at_once(self):
         rig = self.rig(sightings_topic="sightings, uwb/*").connect()
