@@ -12,7 +12,7 @@ from vcsmc_ros.numerics.records import NONE, Record, Records, local, record
 from vcsmc_ros.slam.adaptation.odometry import ODOMETRY_NOISE, learn_odometry
 from vcsmc_ros.slam.adaptation.sensor import learn_noise, note_surprise
 from vcsmc_ros.slam.association.innovation import INNOVATION
-from vcsmc_ros.slam.association.outliers import LOST_AT
+from vcsmc_ros.slam.association.outliers import LOST_AT, widen_if_lost
 from vcsmc_ros.slam.association.update import OUTCOME, REJECTED, observe
 from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.closure.watch import WATCH, is_search_due
@@ -165,6 +165,8 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
                 blend = options.blend or population.collapsed
                 uniform = 0.5 if blend else draws.uniform(key, drawer, draws.ASSOCIATION + j)
                 log_likelihood += observe(p, scan, seen, store, uniform, exponent, blend, outcome)
+                if options.blend and outcome.fate == REJECTED:
+                    widen_if_lost(p, scan)
                 if turn == 0:
                     _learn(parts, p, seen, outcome, store)
                     if seen.measurement.feature == POSITION:

@@ -2,6 +2,7 @@
 
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.models.viewpoint import YAW, X, Y
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record
 from vcsmc_ros.slam.mapping.mixtures import remove_mixture
@@ -39,6 +40,15 @@ def note_sweep(p: Record, scan: Record, matched: int, missed: float) -> None:
     """
     blame = min(scan.count - matched, 1.0 + missed) - matched
     p.rejections = min(max(p.rejections + scan.looks * blame, 0.0), _MOST_REJECTIONS)
+
+
+@compiled
+def widen_if_lost(p: Record, scan: Record) -> None:
+    """Stand in for the motion prior's heavy tail, in a filter that neither samples nor searches."""
+    growth = 1e-4 * 2.0 ** (p.rejections - LOST_AT) * (p.rejections >= LOST_AT)
+    p.cov[X, X] += growth * scan.reach**2
+    p.cov[Y, Y] += growth * scan.reach**2
+    p.cov[YAW, YAW] += 10.0 * growth
 
 
 @compiled
