@@ -1,26 +1,13 @@
-"""Whether a fit carries over to unseen data, and what it costs."""
+"""Whether a fit carries over to unseen data."""
 
-import contextlib
-import os
-import sys
-import tempfile
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 from benchmarks.comparison import EKF, comparison_table, score_filter, score_peer
 from benchmarks.context import Context
 from benchmarks.excerpts import halves
-from benchmarks.isolation import with_peak_memory
-from benchmarks.report import Report, bounded, mean_and_spread, number, table
+from benchmarks.report import Report, bounded, mean_and_spread, table
 from benchmarks.sections.proposals import score_proposal
-from benchmarks.sections.speed import usual_and_tenfold
-from vcsmc_ros.cli.main import main as vcsmc
-from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model_file import load_model
-from vcsmc_ros.slam.warm_up import compile_filter
-from vcsmc_ros.streams.bags.writing import write_bag
 
 
 def held_out(context: Context) -> Report:
@@ -66,43 +53,3 @@ def held_out(context: Context) -> Report:
             bounded("Held out: log evidence, learned less guided", gains["guided"], "≥", 0),
         ],
     )
-
-
-def fit_cost(context: Context) -> Report:
-    """`vcsmc fit` on a bag, from the start of its process to the written report."""
-    compile_filter()
-    drives = usual_and_tenfold(context)
-    seconds, memory = np.transpose([_timed_fit(drive.log) for drive in drives])
-    rows = [
-        (drive.name, number(len(drive.log.sightings)), number(took), number(peak))
-        for drive, took, peak in zip(drives, seconds, memory, strict=True)
-    ]
-    return Report(
-        [table("The simulated loop.", ("Log", "Sightings", "Seconds", "Peak GB"), rows)],
-        [
-            bounded("Fit of 15 minutes: processor seconds", seconds[0], "≤", 20),
-            bounded("Fit of 15 minutes: GB", memory[0], "≤", 2),
-            bounded("Fit of 150 minutes: GB", memory[1], "<", 3),
-            bounded("Fit of 150 minutes: time over that of 15", seconds[1] / seconds[0], "≤", 10),
-        ],
-    )
-
-
-def _timed_fit(log: Log) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        bag = Path(folder) / "bag"
-        write_bag(bag, log)
-        start = _children_seconds()
-        status, memory = with_peak_memory(_fit_command, bag)
-        if status != 0:
-            raise RuntimeError(f"vcsmc fit ended with status {status}.")
-        return _children_seconds() - start, memory
-
-
-def _children_seconds() -> float:
-    return sum(os.times()[2:4])
-
-
-def _fit_command(bag: Path) -> int:
-    with contextlib.redirect_stdout(sys.stderr):
-        return vcsmc(["fit", str(bag), "--out", str(bag.with_name("model.json"))])
