@@ -70,7 +70,7 @@
     correction.clock: 0.0
     # The topic to which the corrections of sightings apply. Empty: all.
     correction.topic: ""
-    # Number of particles. Each holds a joint Gaussian over the pose and the nearby landmarks. (1 to
+    # Most particles in use. Each holds a joint Gaussian over the pose and nearby landmarks. (1 to
     # 2000)
     num_particles: 32
     # Share of the particles, but at least 8, that are used while sightings have an id, a range and

@@ -11,7 +11,7 @@ class FilterSettings:
 
     num_particles: int = parameter(
         32,
-        "Number of particles. Each holds a joint Gaussian over the pose and the nearby landmarks.",
+        "Most particles in use. Each holds a joint Gaussian over the pose and nearby landmarks.",
         minimum=1,
         maximum=2000,
         nav2="max_particles",
