@@ -110,5 +110,5 @@ def test_too_short_a_drive_is_refused(refusal, model, tmp_path):
 
 def test_laser_scans_without_a_landmark_are_not_fitted(tmp_path, refusal):
     bag = str(tmp_path / "bag")
-    assert main(["simulate", "--scenario", "bare_lidar", "--duration", "3", "--out", bag]) == 0
+    assert main(["simulate", "--scenario", "bare_lidar", "--duration", "10", "--out", bag]) == 0
     assert "no_landmarks" in refusal("fit", bag, "--out", tmp_path / "m.json", "--progress", "none")
