@@ -135,15 +135,16 @@ class Displays:
         estimator, scan = self._pipeline.filter, self._scan
         if not now:
             return scene.caption_shapes("Waiting for odometry", is_good=False, views=views)
-        is_fresh = scan and now.stamp - scan.paths[-1, 0] < _RAY_SECONDS
-        rays = rays_of(scan, landmarks.ids, landmarks.positions, estimator.reach) if scan else None
+        rays = None
+        if scan and now.stamp - scan.paths[-1, 0] < _RAY_SECONDS:
+            rays = rays_of(scan, landmarks.ids, landmarks.positions, estimator.reach)
         posterior = estimator.posterior().carried(now.pose, now.covariance)
         odometry = self._odometry_trail.rows()[:, 1:]
         if self._odometry_origin is not None:
             odometry = compose(self._odometry_origin, odometry)
         text, is_good = self._verdict()
         return [
-            *scene.robot_shapes(posterior, rays if is_fresh else None, views),
+            *scene.robot_shapes(posterior, rays, views),
             *scene.path_shapes(self._trail.rows()[:, 1:3], odometry[:, :2], views),
             *scene.caption_shapes(text, is_good=is_good, views=views),
         ]

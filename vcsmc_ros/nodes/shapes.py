@@ -8,12 +8,12 @@ from visualization_msgs.msg import Marker
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.nodes.cdr import Writer
+from vcsmc_ros.reports.drawing import RADIUS_95
 
 Colour = tuple[float, float, float, float]
 
-_RADIUS_95 = 2.4477
 _ANGLES = np.repeat(np.linspace(0.0, 2 * np.pi, 25), 2)[1:-1]
-_CIRCLE = _RADIUS_95 * np.cos(_ANGLES), _RADIUS_95 * np.sin(_ANGLES)
+_CIRCLE = RADIUS_95 * np.cos(_ANGLES), RADIUS_95 * np.sin(_ANGLES)
 """The ends of the segments of a circle, as a line list takes them."""
 
 
@@ -100,7 +100,7 @@ _UNUSED_TEXTURE, _UNUSED_MESH = _unused_texture(), _unused_mesh()
 def _write(writer: Writer, shape: Shape) -> None:
     """Write the fields of a marker that follow its header."""
     style, flat = shape.style, shape.points.reshape(-1, 2)
-    size = 1.0 if style.type == Marker.TRIANGLE_LIST else style.pixels * shape.pixel
+    size = style.pixels * shape.pixel
     is_text = style.type == Marker.TEXT_VIEW_FACING
     writer.string(style.namespace)
     writer.integers(shape.id, style.type, shape.action)

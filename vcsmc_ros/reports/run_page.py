@@ -10,14 +10,13 @@ from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.catalogue import values_of
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.reports import drawing
-from vcsmc_ros.reports.drawing import BLUE, GREEN, GREY, Panel
+from vcsmc_ros.reports.drawing import BLUE, GREEN, GREY, RADIUS_95, Panel
 from vcsmc_ros.reports.page import render
 from vcsmc_ros.reports.replay import Recorder
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.tracks import Track
 
 _MOST_LISTED, _MOST_LABELS, _MOST_REGIONS = 200, 60, 2000
-_RADIUS_95 = 2.4477
 
 
 def run_page(
@@ -65,7 +64,7 @@ def _map_parts(track: Track, *, with_odometry: bool) -> dict[str, Any]:
     shown += [poses[:, :2] for _, _, poses in paths]
     panel = Panel.around(np.vstack(shown), 32, 600)
     variances, axes = np.linalg.eigh(landmarks.covariances)
-    radii = _RADIUS_95 * panel.scale * np.sqrt(np.maximum(variances, 0.0))
+    radii = RADIUS_95 * panel.scale * np.sqrt(np.maximum(variances, 0.0))
     regions = np.column_stack([radii, np.degrees(np.arctan2(axes[:, 1, 0], axes[:, 0, 0]))])
     places = panel.pixels(landmarks.positions)
     labels = [str(n) if n >= 0 and len(places) <= _MOST_LABELS else "" for n in landmarks.ids]
