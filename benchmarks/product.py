@@ -40,11 +40,11 @@ def run_pipeline(
     """Feed a log to the pipeline as the messages of a bag."""
     compile_filter()
     pipeline = Pipeline(settings, model, prior_map)
-    estimates = [*pipeline.add_all(log_events(log)), *pipeline.finish()]
+    estimates = np.concatenate([*pipeline.add_all(log_events(log)), pipeline.finish()])
     return Run(
-        stamps=np.array([estimate.stamp for estimate in estimates]),
-        poses=np.array([estimate.pose for estimate in estimates]),
-        covariances=np.array([estimate.covariance for estimate in estimates]),
+        stamps=estimates["stamp"],
+        poses=estimates["pose"],
+        covariances=estimates["covariance"],
         landmarks=pipeline.filter.landmarks(),
         seconds=pipeline.counters.filter_seconds,
     )

@@ -44,8 +44,10 @@ def test_all_are_used_for_a_sighting_that_lacks_a_field_and_for_a_while_after(ro
     assert watch(estimator, SCAN, 30) <= 3
 
 
-def test_all_are_used_when_landmarks_stop_fitting():
-    assert watch(settled(), SCAN + np.array([0, 2.0, 0, 0, 0]), 2) == 32
+def test_all_are_used_once_the_robot_is_found_to_have_been_turned():
+    estimator = settled()
+    used = [watch(estimator, SCAN + np.array([0, 0, 2.0, 0, 0])) for _ in range(6)]
+    assert max(used) == 32 and estimator.pose[2] == pytest.approx(-2.0, abs=0.1)
 
 
 def test_all_are_used_when_the_pose_is_set():
@@ -57,7 +59,7 @@ def test_all_are_used_when_the_pose_is_set():
 
 def test_particles_that_come_back_have_the_whole_map():
     log = simulate(large_map(200), seed=0).log
-    state = State(load_model(), FilterSettings(num_particles=12))
+    state = State(load_model(), FilterSettings(num_particles=12, settled_share=0.5))
     state.run_all(batch_of_log(log, 0.0))
     assert (state.population["count"], state.ledger["has_dormant"]) == (8, True)
 

@@ -22,6 +22,7 @@ from vcsmc_ros.streams.events import Odometry, PointScan, Scan, Transform
 from vcsmc_ros.streams.log_builder import build_logs
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.stepper import listed
 from vcsmc_ros.streams.tracks import filter_events
 
 MODEL = load_model()
@@ -435,7 +436,7 @@ def test_any_sequence_gives_finite_output_and_accounts_for_every_sighting(seed):
         if current := pipeline.current():
             estimates.append(current)
             assert np.isfinite(pipeline.map_to_odom()[1]).all()
-    for estimate in estimates + pipeline.finish():
+    for estimate in estimates + listed(pipeline.finish()):
         assert np.isfinite([*estimate.pose, *estimate.covariance.flat]).all()
     assert np.isfinite(pipeline.filter.log_evidence)
     assert np.isfinite(pipeline.filter.landmarks().positions).all()
@@ -450,7 +451,7 @@ def test_events_give_the_same_estimates_one_by_one_as_all_at_once(events, seed):
     noise = list(arbitrary_events(seed, 100))
     mixed = [*events[:500], *noise, *events]
     one, other = pipeline_with(), pipeline_with()
-    singly, together = feed(one, mixed), list(other.add_all(mixed))
+    singly, together = feed(one, mixed), listed(np.concatenate([*other.add_all(mixed)]))
     np.testing.assert_array_equal([e.pose for e in singly], [e.pose for e in together])
     assert one.counters.dropped == other.counters.dropped
 

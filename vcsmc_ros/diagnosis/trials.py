@@ -67,7 +67,7 @@ def try_out(case: Case, cause: Cause) -> Trial:
     pipeline = Pipeline(Settings(filter=estimator, streams=streams), case.model, case.prior_map)
     batches = list[Batch]()
     pipeline.listeners.append(batches.append)
-    for _ in (*pipeline.add_all(case.events), *pipeline.finish()):
+    for _ in (*pipeline.add_all(case.events), pipeline.finish()):
         pass
     if not pipeline.counters.steps:
         return Trial(cause, 0.0, False, {})

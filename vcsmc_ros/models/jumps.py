@@ -12,6 +12,8 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.numerics.geometry import wrap
 
 SLIP_CHANCE, JUMP_CHANCE = 1e-3, 1e-4
+MISPLACED_CHANCE = SLIP_CHANCE
+"""Of a landmark: it was moved, or another has its id. The robot has then not jumped at all."""
 SLIP_SHIFT, SLIP_TURN = 0.5, 0.2
 """Standard deviations of a slip: as a share of the sensor's reach, and in radians."""
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from vcsmc_ros.models.terms import level, offset, rate
-from vcsmc_ros.numerics.algebra import wrap
+from vcsmc_ros.numerics.algebra import cos_and_sin, wrap
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, record, record_of
 
@@ -92,10 +92,12 @@ def integrate(model: Record, corrections: Record, twist: Record, path: Record, d
         for j in range(3):
             d.cov[i, j] = 0.0
         d.twist[i], d.odometry[i] = twist[i], 0.0
+    first_cos, first_sin = math.cos(path[0, 3]), math.sin(path[0, 3])
     for i in range(len(path) - 1):
         turn, turn_rate = wrap(path[i + 1, 3] - path[i, 3]), d.twist[2]
-        cos, sin = math.cos(path[i, 3] + 0.5 * turn), math.sin(path[i, 3] + 0.5 * turn)
+        cos, sin = cos_and_sin(path[i, 3] - path[0, 3] + 0.5 * turn)
         dx, dy = path[i + 1, 1] - path[i, 1], path[i + 1, 2] - path[i, 2]
+        dx, dy = first_cos * dx + first_sin * dy, first_cos * dy - first_sin * dx
         increment = (cos * dx + sin * dy, cos * dy - sin * dx, turn)
         duration = max(path[i + 1, 0] - path[i, 0], 1e-9)
         smoothing = -math.expm1(-duration / SMOOTHING_SECONDS)
@@ -121,7 +123,7 @@ def _add_increment(
     pivoted = on_the_spot(length, turn)
     true_turn += (model.pivot_turn + d.about[_PIVOT]) * pivoted
     course = d.delta[2] + 0.5 * true_turn + model.crab_angle + d.about[_CRAB]
-    cos, sin = math.cos(course), math.sin(course)
+    cos, sin = cos_and_sin(course)
     unit_x, unit_y = cos * forward - sin * left, sin * forward + cos * left
     scale = model.distance_scale + d.about[_DISTANCE]
     dx, dy = scale * unit_x, scale * unit_y

@@ -31,6 +31,16 @@ def wrap(angle: float) -> float:
 
 
 @compiled
+def cos_and_sin(angle: float) -> tuple[float, float]:
+    """Most angles are small, and for those a short series is exact and several times as fast."""
+    if abs(angle) > 0.125:
+        return math.cos(angle), math.sin(angle)
+    s = angle * angle
+    cos = 1.0 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320 - s / 3628800))))
+    return cos, angle + angle * s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s / 362880)))
+
+
+@compiled
 def log_add(a: float, b: float) -> float:
     """Return log(exp(a) + exp(b))."""
     return max(a, b) + math.log1p(math.exp(-abs(a - b)))

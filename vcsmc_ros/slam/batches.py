@@ -8,9 +8,9 @@ from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.free_space import NO_PROFILES
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.sightings import widened
-from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records, record
 from vcsmc_ros.slam.consistency import LIMITS
+from vcsmc_ros.slam.paths import cut_paths
 from vcsmc_ros.slam.proposal.guide import SITUATION
 
 STEP = record(
@@ -63,24 +63,27 @@ def batch_of(steps: Records, paths: Floats, sightings: Floats) -> Batch:
     return Batch(steps, paths, sightings, np.zeros(len(sightings), np.int8))
 
 
-def batch_of_log(log: Log, lag: float, sensor_lags: Floats | None = None) -> Batch:
-    """Return a step for each scan, to its stamp less `lag`. The first starts with the odometry.
+def batch_along(
+    steps: Records, odometry: Floats, start: float, times: Floats, sightings: Floats
+) -> Batch:
+    """Give steps their paths, which follow each other along some odometry from the time `start`.
 
-    A source whose own lag is another was somewhere else by then, as the odometry says.
+    `times` is (m, 2): when each step ends, and when its scan was taken. If those differ, the sensor
+    was somewhere else by then, as the odometry says. No step goes back in time.
     """
-    times, odometry_at = log.odometry[:, 0], log.odometry_at
-    at_ends, sources = odometry_at(log.stamps - lag), log.source_of_scans()
-    at_ends[:, 0] = np.clip(log.stamps - lag, times[0], times[-1])
-    before = np.searchsorted(times, at_ends[:, 0], side="right")
-    last_rows = before + np.arange(len(at_ends))
-    steps = np.zeros(len(at_ends), STEP)
-    steps["path"][1:, 0], steps["path"][:, 1] = last_rows[:-1], last_rows + 1
+    paths = np.empty((len(odometry) + len(steps) + 1, 4))
+    rows = cut_paths(steps, widened(odometry, 4), float(start), widened(times, 2), paths)
+    return batch_of(steps, paths[:rows], sightings)
+
+
+def batch_of_log(log: Log, lag: float, sensor_lags: Floats | None = None) -> Batch:
+    """Return a step for each scan, to its stamp less `lag`. The first starts with the odometry."""
+    steps = np.zeros(len(log.stamps), STEP)
     steps["scan"][:, 0], steps["scan"][:, 1] = log.starts[:-1], log.starts[1:]
     steps["sensor_pose"] = widened(log.sensor_poses, 4, 0.0)
-    if sensor_lags is not None and np.any(sensor_lags != lag):
-        back = between(at_ends[:, 1:], odometry_at(log.stamps - sensor_lags[sources])[:, 1:])
-        steps["sensor_pose"][:, :3] = compose(back, log.sensor_poses[:, :3])
-    batch = batch_of(steps, np.insert(log.odometry, before, at_ends, axis=0), log.sightings)
+    own = lag if sensor_lags is None else sensor_lags[log.source_of_scans()]
+    times = np.column_stack([log.stamps - lag, log.stamps - own])
+    batch = batch_along(steps, log.odometry, log.odometry[0, 0], times, log.sightings)
     return batch._replace(free_space=np.ascontiguousarray(log.free_space))
 
 

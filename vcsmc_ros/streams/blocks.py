@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, groupby, islice
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.streams.cdr import read_odometry, read_samples
-from vcsmc_ros.streams.events import Event, Odometry
+from vcsmc_ros.streams.events import Event, Odometry, Transform
 
-_EVENTS = 2048
+_EVENTS = 16384
+_PUNCTUAL = 0.5
+"""Seconds between a scan's stamp and that of the odometry which it arrives with."""
 
 
 class Block(NamedTuple):
@@ -21,8 +24,16 @@ class Block(NamedTuple):
     message: Callable[[int], Any]
     """Returns one of them whole."""
     child_frames: set[str]
-    others: list[tuple[int, Event]]
-    """Each with the number of those messages that came before it."""
+    others: list[Any]
+    places: list[int]
+    """How many of those messages came before each of the other events."""
+
+    def urgent(self) -> list[int]:
+        """Return the indices of all the others but the punctual scans, which may be taken later."""
+        stamps = [nan if type(event) is Transform else event.stamp for event in self.others]
+        with np.errstate(all="ignore"):
+            delays = np.append(nan, self.samples[:, 0])[self.places] - stamps
+        return [*np.flatnonzero(~(np.abs(delays) < _PUNCTUAL)).tolist()]
 
 
 def blocks_of(items: Iterable[Event | bytes | Block]) -> Iterator[Block]:
@@ -36,12 +47,11 @@ def blocks_of(items: Iterable[Event | bytes | Block]) -> Iterator[Block]:
 
 def _block(items: list[Any]) -> Block:
     places = [i for i, item in enumerate(items) if type(item) not in (bytes, Odometry)]
-    others = [(place - before, items[place]) for before, place in enumerate(places)]
-    for place in reversed(places):
-        del items[place]
+    others = [items[place] for place in places], [p - before for before, p in enumerate(places)]
+    items = [item for item in items if type(item) in (bytes, Odometry)]
     if set(map(type, items)) == {bytes} and (first := read_odometry(items[0])):
-        return Block(read_samples(items), lambda i: read_odometry(items[i]), {first[5]}, others)
+        return Block(read_samples(items), lambda i: read_odometry(items[i]), {first[5]}, *others)
     messages: list[Any] = [read_odometry(item) if type(item) is bytes else item for item in items]
     values = np.fromiter(chain.from_iterable(each[:4] for each in messages), np.float64)
     frames = {each.child_frame for each in messages}
-    return Block(values.reshape(-1, 4), messages.__getitem__, frames, others)
+    return Block(values.reshape(-1, 4), messages.__getitem__, frames, *others)

@@ -35,14 +35,13 @@ class Corrections:
 
     def on_time(self, scan: Scan | PointScan) -> Scan | PointScan:
         """Return a scan with its stamp put right."""
-        if not self._apply_to(scan):
+        if not self.apply_to(scan):
             return scan
         return scan._replace(stamp=scan.stamp + self._settings.clock_correction)
 
     def level(self, scan: Scan | PointScan, frames: FrameTree, base: str) -> tuple[Scan, Floats]:
         """Return a scan in a level frame, named as TF has its sensor, and that frame's pose."""
-        settings, applies = self._settings, self._apply_to(scan)
-        sweep = scan.sweep if isinstance(scan, Scan) else None
+        settings, applies, sweep = self._settings, self.apply_to(scan), scan.sweep
         if not applies:
             rows, mount = frames.level(scan, base)
         elif isinstance(scan, Scan):
@@ -55,7 +54,8 @@ class Corrections:
         sweep = sweep and sweep.scaled(1.0, mount.handedness)
         return Scan(scan.stamp, mount.frame, rows, None, scan.topic, sweep), pose
 
-    def _apply_to(self, scan: Scan | PointScan) -> bool:
+    def apply_to(self, scan: Scan | PointScan) -> bool:
+        """Tell whether there is anything to undo in a scan."""
         pattern = self._settings.corrected_topic
         return self._of_sightings and (
             not pattern or fnmatchcase(f"/{scan.topic}", f"*/{pattern.lstrip('/')}")

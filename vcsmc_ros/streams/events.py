@@ -94,6 +94,10 @@ class PointScan(NamedTuple):
     classes: list[str] | None = None
     topic: str = ""
 
+    @property
+    def sweep(self) -> None:
+        """No laser scanner gives positions."""
+
 
 class LaserScan(NamedTuple):
     """The fields of a `sensor_msgs/LaserScan`. The detector turns it into a `Scan`."""

@@ -60,7 +60,8 @@ class OdometryTrack:
         if (
             last
             and self.is_settled
-            and self._is_ordinary(stamp - last[0], x - last[1], y - last[2], yaw - last[3])
+            and 0.0 < stamp - last[0] < _SHORT_GAP
+            and self._is_small(x - last[1], y - last[2], yaw - last[3])
         ):
             self._store(message)
         elif not (abs(x) + abs(y) + abs(yaw) < _FARTHEST and abs(stamp) < _LATEST_STAMP):
@@ -87,18 +88,26 @@ class OdometryTrack:
         return not (self._suspect or self._behind or self._ahead)
 
     def ordinary(self, samples: Floats) -> NDArray[np.bool_]:
-        """Tell of each sample but the first whether it is a small, prompt step."""
+        """Tell of each sample but the first whether it is a small step that `add` would believe.
+
+        It is prompt, or else a prompt one follows, which shows that its stamp was no glitch.
+        """
         with np.errstate(all="ignore"):
-            return np.asarray(self._is_ordinary(*np.diff(samples, axis=0).T))
+            seconds, *step = np.diff(np.ascontiguousarray(samples.T))
+            is_small = self._is_small(*step) & (seconds > 0.0) & (seconds < _CLOCK_JUMP)
+        prompt = is_small & (seconds < _SHORT_GAP)
+        return np.asarray(prompt | is_small & np.append(prompt[1:], False))
 
     def add_ordinary(self, samples: Floats, last: Odometry) -> None:
         """Take a run of such steps on a settled track, of which `last` is the last message."""
-        self.buffer.extend(np.column_stack(self._in_buffer_frame(*samples.T)))
+        is_as_sent = not (self._seam or self._yaw_offset)
+        self.buffer.extend(
+            samples if is_as_sent else np.transpose(self._in_buffer_frame(*samples.T))
+        )
         self.last = last
 
-    def _is_ordinary(self, seconds: Any, x: Any, y: Any, yaw: Any) -> Any:
-        is_small = x * x + y * y + yaw * yaw < self._small_step**2
-        return (seconds > 0.0) & (seconds < _SHORT_GAP) & is_small
+    def _is_small(self, x: Any, y: Any, yaw: Any) -> Any:
+        return x * x + y * y + yaw * yaw < self._small_step**2
 
     def may_restart(self, message: Odometry) -> bool:
         """Tell whether a message is so old that it could show a jump of the clock."""
@@ -116,7 +125,7 @@ class OdometryTrack:
             self._drop_glitch(suspect)
 
     def _append(self, message: Odometry, turn: float) -> None:
-        self._yaw_offset = self.buffer[-1][3] + turn - message.yaw
+        self._yaw_offset += turn - (message.yaw - (self.last or message).yaw)
         self._store(message)
 
     def _store(self, message: Odometry) -> None:
@@ -226,6 +235,8 @@ class OdometryTrack:
         return min(self._recent_rates()[2], longest)
 
     def _is_motion(self, before: Odometry, after: Odometry) -> bool:
+        if self._is_small(after.x - before.x, after.y - before.y, after.yaw - before.yaw):
+            return True
         speed, turn_rate, _ = self._recent_rates()
         elapsed, self._top_speed = after.stamp - before.stamp, max(self._top_speed, speed)
         if _is_at_origin(after, speed * min(elapsed, _SHORT_GAP)):

@@ -18,8 +18,7 @@ class OdometryBuffer:
     """Samples at rising times, in a flat array so that a path is cut out of it in one copy."""
 
     def __init__(self) -> None:
-        self.times: list[float] = []
-        self.values = array("d")
+        self.times, self.values = array("d"), array("d")
 
     def append(self, sample: Sample) -> None:
         """Add a later sample."""
@@ -28,7 +27,7 @@ class OdometryBuffer:
 
     def extend(self, samples: Floats) -> None:
         """Add (n, 4) later samples."""
-        self.times += samples[:, 0].tolist()
+        self.times.frombytes(samples[:, 0].tobytes())
         self.values.frombytes(samples.tobytes())
 
     def __getitem__(self, index: int) -> Sample:
@@ -47,20 +46,16 @@ class OdometryBuffer:
 
     def path(self, start: Sample, end: float) -> Floats:
         """Return `start`, the samples after it, and the pose at the time `end`: shape (k, 4)."""
-        rows = array("d")
-        self.append_path(rows, start, end)
+        if end <= start[0]:
+            return np.array([start])
+        first, last = bisect_right(self.times, start[0]), bisect_left(self.times, end)
+        rows = array("d", start) + self.values[4 * first : 4 * last] + array("d", self.at(end))
         return np.frombuffer(rows).reshape(-1, 4)
 
-    def append_path(self, rows: "array[float]", start: Sample, end: float) -> Sample:
-        """Append such a path to a flat array, and return its last sample."""
-        rows.fromlist([*start])
-        if end <= start[0]:
-            return start
-        first, last = bisect_right(self.times, start[0]), bisect_left(self.times, end)
-        rows += self.values[4 * first : 4 * last]
-        sample = self.at(end)
-        rows.fromlist([*sample])
-        return sample
+    def span(self, start: float, end: float) -> Floats:
+        """Copy the samples that interpolation between two times needs: shape (k, 4)."""
+        first, last = max(bisect_right(self.times, start) - 1, 0), bisect_right(self.times, end)
+        return np.frombuffer(self.values[4 * first : 4 * last + 4]).reshape(-1, 4)
 
     def first_time_from(self, time: float) -> float:
         """Return the time of the first sample at or after `time`, which must exist."""

@@ -1,7 +1,6 @@
 """The one path from events to estimates, which the live node and `vcsmc run` both feed."""
 
-from bisect import bisect_left
-from collections import deque
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from time import perf_counter
 
@@ -15,19 +14,19 @@ from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.numerics.geometry import compose, inverse
+from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.filter import Filter, Observer
 from vcsmc_ros.streams.blocks import Block, blocks_of
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Event, Transform
-from vcsmc_ros.streams.stepper import Estimate, Stepper
+from vcsmc_ros.streams.events import Event, PointScan, Scan
+from vcsmc_ros.streams.series import Series
+from vcsmc_ros.streams.stepper import NO_ESTIMATES, Estimate, Stepper, listed
 from vcsmc_ros.streams.synchroniser import Synchroniser
 
 __all__ = ["Estimate", "Pipeline"]
 
-_PUNCTUAL = 0.5
-"""Seconds between a scan's stamp and that of the odometry which it arrives with."""
 _FARTHEST = 1e8
 _LARGEST_VARIANCES = (1e4, 1e4, np.pi**2)
 
@@ -50,6 +49,8 @@ class Pipeline:
         self._history = settings.streams.max_lateness + np.ptp(TERMS["lag"].limits).item()
         self.counters = Counters()
         self._synchroniser = Synchroniser(settings.streams, self.counters)
+        self._deferred: list[Scan | PointScan] = []
+        """Punctual scans of a block, which wait until more of its odometry has been taken."""
         self.track = -1
         """Goes up whenever the filter is replaced by a new one."""
         self.on_restart: Callable[[Filter], None] | None = None
@@ -93,20 +94,20 @@ class Pipeline:
         """Take an event, and return an estimate for each scan that could now be used."""
         started = perf_counter()
         self._accept(event)
-        estimates = self._take_steps()
+        estimates = listed(self._take_steps())
         self.counters.filter_seconds += perf_counter() - started
         return estimates
 
-    def add_all(self, events: Iterable[Event | Block]) -> Iterator[Estimate]:
-        """Give what `add` would for each event, in less time, by working on many at once."""
+    def add_all(self, events: Iterable[Event | Block]) -> Iterator[Records]:
+        """Give what `add` would for each event, in less time, as arrays of `ESTIMATE`."""
         for block in blocks_of(events):
             started = perf_counter()
             for estimates in self._accept_block(block):
                 self.counters.filter_seconds += perf_counter() - started
-                yield from estimates
+                yield estimates
                 started = perf_counter()
 
-    def finish(self) -> list[Estimate]:
+    def finish(self) -> Records:
         """End a recording: use what can still be used, and count the rest as dropped."""
         self._synchroniser.odometry.finish()
         self._plan_steps(last=True)
@@ -186,55 +187,58 @@ class Pipeline:
             self._placed = True
 
     def _accept(self, event: Event) -> None:
+        if self._deferred:
+            self._plan_steps()
         if self._synchroniser.add(event):
             if self.on_restart:
                 self.on_restart(self.filter)
             self._restart()
         self._plan_steps()
 
-    def _accept_block(self, block: Block) -> Iterator[list[Estimate]]:
-        """Take each run of ordinary odometry at once, and all else one by one."""
-        track, others, row = self._synchroniser.odometry, deque(block.others), 0
-        ends = [*(np.flatnonzero(~track.ordinary(block.samples)) + 1).tolist(), len(block.samples)]
-        while row < len(block.samples) or others:
-            if others and others[0][0] <= row:
-                self._accept(others.popleft()[1])
+    def _accept_block(self, block: Block) -> Iterator[Records]:
+        """Take each run of ordinary odometry at once, and put its punctual scans off."""
+        track, count, row, done = self._synchroniser.odometry, len(block.samples), 0, 0
+        ends = [*(np.flatnonzero(~track.ordinary(block.samples)) + 1).tolist(), count]
+        places, urgent = [*block.places, count + 1], [*block.urgent(), len(block.others)]
+        while row < count or done < len(block.others):
+            if places[done] <= row:
+                self._accept(block.others[done])
+                done += 1
                 continue
             message, row = block.message(row), row + 1
             if track.may_restart(message):  # the old track's steps must be taken first
+                self._plan_steps()
                 yield self._take_steps()
-            self._accept(message)
+            if self._deferred:
+                self._synchroniser.add(message)
+            else:
+                self._accept(message)
             if track.last is message and self._synchroniser.takes_runs(block.child_frames):
-                end = self._queue_scans(block.samples, others, ends[bisect_left(ends, row)])
+                stop = urgent[bisect_left(urgent, done)]
+                end = min(ends[bisect_left(ends, row)], places[stop])
+                first, done = done, min(stop, bisect_right(places, end))
+                self._deferred += block.others[first:done]
                 if end > row:
                     track.add_ordinary(block.samples[row:end], block.message(end - 1))
                     row = end
-                    self._plan_steps()
+        self._plan_steps()
         yield self._take_steps()
 
-    def _queue_scans(self, samples: Floats, others: deque[tuple[int, Event]], end: int) -> int:
-        """Queue the scans that came during a run, ahead of it. Return where the run must end.
-
-        That changes nothing while they are punctual, and the queue has room.
-        """
-        synchroniser, room = self._synchroniser, self.settings.streams.max_queued_scans
-        while others and others[0][0] < end:
-            place, event = others[0]
-            if isinstance(event, Transform) or len(synchroniser.queue) >= room:
-                return place
-            if not abs(event.stamp - samples.item(place - 1, 0)) < _PUNCTUAL:
-                return place
-            synchroniser.add(others.popleft()[1])
-        return end
-
     def _plan_steps(self, *, last: bool = False) -> None:
-        stepper = self._stepper or self._first_stepper()
-        if stepper:
-            if self._synchroniser.queue:
-                lag = min(sensor.lag for sensor in self.model.sensors_in_use)
-                for scan in self._synchroniser.release(lag, last=last):
-                    stepper.plan_scan(scan)
-            stepper.plan_idle()
+        stepper, synchroniser = self._stepper or self._first_stepper(), self._synchroniser
+        if not stepper:
+            return
+        if synchroniser.queue or self._deferred:
+            lag = min(sensor.lag for sensor in self.model.sensors_in_use)
+            scans, self._deferred = self._deferred, []
+            for ready in (
+                synchroniser.pass_on(scans, lag) if scans else synchroniser.release(lag, last=last)
+            ):
+                if isinstance(ready, Series):
+                    stepper.plan_series(ready)
+                else:
+                    stepper.plan_scan(ready)
+        stepper.plan_idle()
 
     def _first_stepper(self) -> Stepper | None:
         buffer = self._synchroniser.odometry.buffer
@@ -249,8 +253,8 @@ class Pipeline:
         for listener in self.listeners:
             listener(batch)
 
-    def _take_steps(self) -> list[Estimate]:
-        return self._stepper.take() if self._stepper else []
+    def _take_steps(self) -> Records:
+        return self._stepper.take() if self._stepper else NO_ESTIMATES
 
     def _intervene(self, change: Callable[[], None]) -> None:
         """Change the filter's belief at the newest odometry."""

@@ -1,9 +1,13 @@
 """Keeping the sightings that can be true, once each."""
 
 from collections import OrderedDict
-from math import isfinite, isnan, nan, remainder, tau
+from math import isfinite, isnan, nan, pi, remainder, tau
 
-from vcsmc_ros.models.sightings import BEARING_STDDEV, WIDTH
+import numpy as np
+from numpy.typing import NDArray
+
+from vcsmc_ros.arrays import Floats, Ints
+from vcsmc_ros.models.sightings import BEARING_STDDEV, DIRECTION, RANGE_STDDEV, WIDTH
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS
 from vcsmc_ros.streams.counters import Counters
@@ -24,7 +28,8 @@ class Screen:
 
     def __init__(self, settings: StreamSettings, counters: Counters) -> None:
         self._min_range, self._max_range = settings.min_range, settings.max_range
-        self._memory = settings.max_lateness + 1.0
+        self.memory = settings.max_lateness + 1.0
+        """Seconds for which a stamp's sightings may come again."""
         self._counters = counters
         self._seen: OrderedDict[tuple[float, str], set[Row]] = OrderedDict()
 
@@ -53,10 +58,28 @@ class Screen:
             kept.sort(key=lambda row: 0.0 if isnan(row[1]) else row[1])
         return kept[:MAX_SIGHTINGS]
 
+    def would_pass(self, sightings: Floats, counts: Ints) -> NDArray[np.bool_]:
+        """Tell which of some scans, with so many sightings each, `passing` would not change."""
+        (landmark, distance, bearing), stddevs = (
+            sightings.T[:3],
+            sightings.T[RANGE_STDDEV:DIRECTION],
+        )
+        details = sightings.T[DIRECTION:]
+        unsound = (distance < self._min_range) | (distance > self._max_range)
+        unsound |= (np.abs(bearing) > pi) | np.isnan(np.fmax(distance, bearing))
+        unsound |= (landmark < -1) | (landmark > _LARGEST_ID) | np.isinf(details).any(axis=0)
+        bounded = (stddevs >= _SMALLEST_STDDEV) & (stddevs <= _LARGEST_STDDEV) | (stddevs == 0.0)
+        scans = np.repeat(np.arange(len(counts)), counts)
+        # A repeated sighting repeats the sum of its values.
+        sums = np.where(unsound, 0.0, landmark + np.fmax(distance, 0.0) + np.fmax(bearing, -pi))
+        unsound[1:] |= np.diff(np.sort(scans + 1j * sums, kind="stable")) == 0.0
+        faults = np.bincount(scans, unsound | ~(bounded[0] & bounded[1]), len(counts))
+        return np.asarray((faults == 0) & (counts > 0) & (counts <= MAX_SIGHTINGS))
+
     def _seen_at(self, stamp: float, frame: str) -> set[Row]:
         seen = self._seen
         while seen and (
-            next(iter(seen))[0] < stamp - self._memory or len(seen) > _REMEMBERED_STAMPS
+            next(iter(seen))[0] < stamp - self.memory or len(seen) > _REMEMBERED_STAMPS
         ):
             seen.popitem(last=False)
         return seen.setdefault((stamp, frame), set())

@@ -3,27 +3,25 @@
 from array import array
 from collections import deque
 from collections.abc import Callable
-from math import inf
+from itertools import chain
+from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.free_space import stacked
-from vcsmc_ros.models.sightings import Source
-from vcsmc_ros.numerics.geometry import between, compose
-from vcsmc_ros.numerics.records import NONE
-from vcsmc_ros.slam.batches import STEP, Batch, batch_of
+from vcsmc_ros.models.free_space import NO_PROFILES, stacked
+from vcsmc_ros.models.sightings import WIDTH, Source
+from vcsmc_ros.numerics.records import NONE, Records, record
+from vcsmc_ros.slam.batches import STEP, Batch, batch_along
 from vcsmc_ros.slam.dead_reckoning import carried
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Row
 from vcsmc_ros.streams.odometry_buffer import OdometryBuffer, Sample
+from vcsmc_ros.streams.series import BLIND_STEP, Series
 from vcsmc_ros.streams.synchroniser import ReadyScan
 
-_BLIND_STEP = 20.0
-"""With nothing in sight, the filter advances by so many seconds at a time."""
 _PATIENCE = 10.0
 """How long past a blind step's end odometry must be before no earlier scan is expected."""
 _MOST_BELIEFS = 4096
@@ -43,18 +41,31 @@ class Estimate(NamedTuple):
     """For a scan that came after later ones: what was believed at its stamp, before it came."""
 
 
-class _Plan:
-    """Steps that are yet to be taken, laid out as the filter takes them."""
+ESTIMATE = record(
+    stamp=float,
+    pose=(float, 3),
+    covariance=(float, 3, 3),
+    effective_sample_size=float,
+    odometry=(float, 4),
+    late=bool,
+)
+"""An `Estimate` in an array."""
+NO_ESTIMATES = np.zeros(0, ESTIMATE)
 
-    def __init__(self) -> None:
-        self.paths = array("d")
-        self.sightings: list[Row] = []
-        self.bounds: list[tuple[int, int, int, int, int]] = []
-        """Each step's rows of the paths and of the sightings, and its sensor."""
-        self.sensor_poses: list[Floats] = []
-        self.free_space: list[NDArray[np.uint8] | None] = []
-        self.ends: list[tuple[Sample, float | None]] = []
-        """Where each step ends, and the stamp of its estimate if one is wanted."""
+_PLANNED = record(
+    times=(float, 2),  # see `batch_along`
+    stamp=float,  # of its estimate, or NaN if none is wanted
+    count=float,  # of its sightings
+    sensor=float,
+    sensor_pose=(float, 4),
+)
+
+
+def listed(estimates: Records) -> list[Estimate]:
+    """Return the rows of an array of `ESTIMATE`."""
+    return [
+        Estimate._make((*row[:4], tuple(row[4].tolist()), row[5])) for row in estimates.tolist()
+    ]
 
 
 class Stepper:
@@ -70,11 +81,16 @@ class Stepper:
     ) -> None:
         self._filter, self._buffer, self._history = estimator, buffer, history
         self._counters, self._on_steps = counters, on_steps
-        self._reached = buffer[0]
+        self._taken = self._reached = buffer.times[0]
+        """The times at which the last step that was taken ends, and the last that is planned."""
         self._newest_stamp = -inf
         self._sensors: dict[Source, int] = {}
-        self._plan = _Plan()
-        self._estimates: list[Estimate] = []
+        self._last_sensor: tuple[float, int, Floats] = (0.0, NONE, _NO_SCAN.sensor_pose)
+        """The lag, the index and the pose of the last scan's."""
+        self._planned, self._sightings = array("d"), array("d")
+        self._free_space: dict[int, NDArray[np.uint8]] = {}
+        """Of the planned steps that have a profile."""
+        self._estimates: list[Records] = []
         self._beliefs: deque[Estimate] = deque(maxlen=_MOST_BELIEFS)
         """After each step of the last `history` seconds."""
         self.note_belief()
@@ -82,26 +98,36 @@ class Stepper:
     def plan_scan(self, scan: ReadyScan) -> None:
         """Plan a step to a scan's stamp, on the reference clock, and the use of the scan."""
         model = self._filter.model
-        time = scan.stamp - model.reference_lag
-        taken = scan.stamp - model.sensor_for(scan.source).lag
+        time, lag = scan.stamp - model.reference_lag, model.sensor_for(scan.source).lag
         self._plan_blind_steps(time)
-        if taken != time or time < self._reached[0]:
-            end = self._reached if time < self._reached[0] else self._buffer.at(time)
-            back = between(end[1:], self._buffer.at(taken)[1:])
-            pose = np.append(compose(back, scan.sensor_pose[:3]), scan.sensor_pose[3])
-            scan = scan._replace(sensor_pose=pose)
         late = scan.stamp < self._newest_stamp
         if late and scan.rows:
             self._take_planned()
-            self._estimates.append(self.believed_at(time)._replace(stamp=scan.stamp, late=True))
+            belief = self.believed_at(time)._replace(stamp=scan.stamp, late=True)
+            self._estimates.append(np.array([belief], ESTIMATE))
         self._newest_stamp = max(self._newest_stamp, scan.stamp)
         if scan.source not in self._sensors:
             self._take_planned()
             self._sensors[scan.source] = self._add_sensor(scan)
-        has_news = bool(scan.rows) or scan.free_space is not None
-        wanted = scan.stamp if has_news and not late else None
-        self._plan_step(time, scan, self._sensors[scan.source], wanted)
+        has_news, sensor = (
+            bool(scan.rows) or scan.free_space is not None,
+            self._sensors[scan.source],
+        )
+        wanted = scan.stamp if has_news and not late else nan
+        self._plan_step(time, scan, sensor, wanted, scan.stamp - lag)
+        self._last_sensor = (lag, sensor, scan.sensor_pose)
         self._counters.steps += has_news
+
+    def plan_series(self, series: Series) -> None:
+        """Plan the scans that follow the last one."""
+        planned, stamps = np.empty(len(series.stamps), _PLANNED), series.stamps
+        lag, planned["sensor"], planned["sensor_pose"] = self._last_sensor
+        planned["times"] = stamps[:, None] - [self._filter.model.reference_lag, lag]
+        planned["stamp"], planned["count"] = stamps, series.counts
+        self._planned.frombytes(planned.tobytes())
+        self._sightings.frombytes(series.sightings.tobytes())
+        self._reached = max(self._reached, planned["times"].item(-1, 0))
+        self._counters.steps += len(stamps)
 
     def _add_sensor(self, scan: ReadyScan) -> int:
         model = self._filter.model
@@ -122,17 +148,17 @@ class Stepper:
 
     def plan_to_newest(self) -> None:
         """Plan a step without sightings to the newest odometry."""
-        self._plan_step(self._buffer.times[-1], _NO_SCAN, NONE, None)
+        self._plan_step(self._buffer.times[-1])
 
-    def take(self) -> list[Estimate]:
-        """Take the planned steps, and return an estimate for each scan among them."""
+    def take(self) -> Records:
+        """Take the planned steps, and return an `ESTIMATE` for each scan among them."""
         self._take_planned()
         estimates, self._estimates = self._estimates, []
-        return estimates
+        return np.concatenate(estimates) if estimates else NO_ESTIMATES
 
     def note_belief(self) -> None:
         """Take note that the filter's belief was changed other than by a step."""
-        estimator, odometry = self._filter, self._reached
+        estimator, odometry = self._filter, self._buffer.at(self._taken)
         belief = (estimator.pose, estimator.covariance, estimator.effective_sample_size)
         self._beliefs.append(Estimate(odometry[0], *belief, odometry))
 
@@ -146,43 +172,64 @@ class Stepper:
 
     def _plan_blind_steps(self, limit: float) -> None:
         """Cross a stretch without scans in steps that depend on the odometry's stamps alone."""
-        while (earliest := self._reached[0] + _BLIND_STEP) < limit:
+        while (earliest := self._reached + BLIND_STEP) < limit:
             time = self._buffer.first_time_from(earliest)
             if time >= limit:
                 return
-            self._plan_step(time, _NO_SCAN, NONE, None)
+            self._plan_step(time)
 
-    def _plan_step(self, time: float, scan: ReadyScan, sensor: int, stamp: float | None) -> None:
-        plan = self._plan
-        path_start, scan_start = len(plan.paths) // 4, len(plan.sightings)
-        self._reached = self._buffer.append_path(plan.paths, self._reached, time)
-        plan.sightings += scan.rows
-        path_end, scan_end = len(plan.paths) // 4, len(plan.sightings)
-        plan.bounds.append((path_start, path_end, scan_start, scan_end, sensor))
-        plan.sensor_poses.append(scan.sensor_pose)
-        plan.free_space.append(scan.free_space)
-        plan.ends.append((self._reached, stamp))
+    def _plan_step(
+        self,
+        time: float,
+        scan: ReadyScan = _NO_SCAN,
+        sensor: int = NONE,
+        stamp: float = nan,
+        scan_time: float | None = None,
+    ) -> None:
+        if scan.free_space is not None:
+            self._free_space[8 * len(self._planned) // _PLANNED.itemsize] = scan.free_space
+        times = (time, time if scan_time is None else scan_time)
+        self._planned.extend((*times, stamp, len(scan.rows), sensor, *scan.sensor_pose.tolist()))
+        self._sightings.extend(chain.from_iterable(scan.rows))
+        self._reached = max(self._reached, time)
 
     def _take_planned(self) -> None:
-        plan = self._plan
-        if not plan.ends:
+        if not self._planned:
             return
-        self._plan = _Plan()
-        steps, bounds = np.zeros(len(plan.ends), STEP), np.array(plan.bounds)
-        steps["path"], steps["scan"], steps["sensor"] = bounds[:, :2], bounds[:, 2:4], bounds[:, 4]
-        steps["sensor_pose"] = plan.sensor_poses
-        batch = batch_of(steps, np.frombuffer(plan.paths), np.array(plan.sightings))
-        batch = batch._replace(free_space=stacked(plan.free_space))
+        planned, batch = self._lay_out()
         self._filter.run(batch)
         self._on_steps(batch)
-        results = (steps["pose"], steps["covariance"], steps["effective_sample_size"].tolist())
-        for (end, stamp), pose, covariance, size in zip(plan.ends, *results, strict=True):
-            belief = Estimate(end[0] if stamp is None else stamp, pose, covariance, size, end)
-            self._beliefs.append(belief)
-            if stamp is not None:
-                self._estimates.append(belief)
-        self._count(len(plan.sightings), sum(steps["refused"].tolist()))
+        steps, results = batch.steps, np.zeros(len(planned), ESTIMATE)
+        for name in ("pose", "covariance", "effective_sample_size"):
+            results[name] = steps[name]
+        results["stamp"], results["odometry"] = (
+            planned["stamp"],
+            batch.paths[steps["path"][:, 1] - 1],
+        )
+        self._estimates.append(results[np.isfinite(planned["stamp"])])
+        needed = results["odometry"][:, 0].searchsorted(self._reached - self._history) - 1
+        self._beliefs += listed(results[max(needed, 0) :])
+        self._count(len(batch.sightings), int(steps["refused"].sum()))
         self._forget()
+
+    def _lay_out(self) -> tuple[Records, Batch]:
+        """Return the planned steps and their batch, and start a new plan."""
+        planned = np.frombuffer(self._planned, _PLANNED)
+        steps, times, ends = (
+            np.zeros(len(planned), STEP),
+            planned["times"],
+            planned["count"].cumsum(),
+        )
+        steps["scan"][1:, 0], steps["scan"][:, 1] = ends[:-1], ends
+        steps["sensor"], steps["sensor_pose"] = planned["sensor"], planned["sensor_pose"]
+        odometry = self._buffer.span(min(self._taken, times.min()), max(self._reached, times.max()))
+        sightings = np.frombuffer(self._sightings).reshape(-1, WIDTH)
+        batch, profiles = batch_along(steps, odometry, self._taken, times, sightings), NO_PROFILES
+        if self._free_space:
+            profiles = stacked([*map(self._free_space.get, range(len(steps)))])
+        self._planned, self._sightings, self._free_space = array("d"), array("d"), {}
+        self._taken = self._reached
+        return planned, batch._replace(free_space=profiles)
 
     def _count(self, sightings: int, refused: int) -> None:
         self._counters.sightings_used += sightings - refused
@@ -190,9 +237,9 @@ class Stepper:
 
     def _forget(self) -> None:
         """Keep only what a late scan can need."""
-        beliefs, horizon = self._beliefs, self._reached[0] - self._history
+        beliefs, horizon = self._beliefs, self._reached - self._history
         while len(beliefs) > 1 and beliefs[1].odometry[0] < horizon:
             beliefs.popleft()
         oldest = min(beliefs[0].odometry[0], horizon)
-        if self._buffer.times[0] < oldest - _BLIND_STEP:
+        if self._buffer.times[0] < oldest - BLIND_STEP:
             self._buffer.forget_before(oldest)

@@ -8,6 +8,7 @@ and sightings interleave.
 from collections import deque
 from collections.abc import Iterator
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,13 @@ from vcsmc_ros.numerics.geometry import compose
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.corrections import Corrections
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Sweep, Transform
+from vcsmc_ros.streams.events import Event, Odometry, PointScan, Row, Scan, Transform
 from vcsmc_ros.streams.frames import FrameTree, planar_pose
 from vcsmc_ros.streams.laser.deskewing import deskewed
 from vcsmc_ros.streams.odometry import OdometryTrack
 from vcsmc_ros.streams.odometry_sources import TwistIntegrator
 from vcsmc_ros.streams.screening import MOST_ROWS, Screen, drop_surplus
+from vcsmc_ros.streams.series import Series, series_in
 
 _CLOCKS_APART = 600.0
 _HEAD_START = 0.1
@@ -33,6 +35,7 @@ _ROUNDING = 1e-3
 _MOST_DETECTORS = 64
 _JOINT_WAIT = 0.5
 """Seconds of odometry for which a scan waits until TF has its sensor's joint at its stamp."""
+_SENSOR_OF = attrgetter("__class__", "topic", "frame", "mount")
 
 
 class ReadyScan(NamedTuple):
@@ -85,7 +88,7 @@ class Synchroniser:
                 return True
         elif isinstance(event, Transform):
             self.frames.add(event)
-        elif event.rows or _sweep_of(event) or (event.topic, event.frame) in self._without_ids:
+        elif event.rows or event.sweep or (event.topic, event.frame) in self._without_ids:
             self._enqueue(self._corrections.on_time(event))
         return False
 
@@ -95,15 +98,18 @@ class Synchroniser:
         needs_care = self._corrections.of_odometry or len(bases) > 1
         return self._twists.has_pose and self.odometry.is_settled and not (needs_care or self.queue)
 
-    def release(self, lag: float, *, last: bool = False) -> Iterator[ReadyScan]:
+    def release(
+        self, lag: float, *, last: bool = False, punctual: bool = False
+    ) -> Iterator[ReadyScan]:
         """Yield the waiting scans for which odometry has reached their end less `lag`.
 
-        Unless this is the `last` call, a scan from a moving joint waits for that too.
+        Unless this is the `last` call, a scan from a moving joint waits for that too. Scans that
+        were `punctual` are of the odometry's clock, however far that has got since.
         """
         times = self.odometry.buffer.times
         while self.queue and times:
             scan = self.queue[0]
-            if not abs(scan.stamp - times[-1]) < _CLOCKS_APART:
+            if not (punctual or abs(scan.stamp - times[-1]) < _CLOCKS_APART):
                 self._drop_other_clock(self.queue.popleft(), times[-1])
             elif scan.stamp - lag + (0.0 if last else _duration_of(scan)) <= times[-1]:
                 may_wait = not last and times[-1] < scan.stamp + _JOINT_WAIT
@@ -116,6 +122,17 @@ class Synchroniser:
             else:
                 return
 
+    def pass_on(self, scans: list[Scan | PointScan], lag: float) -> Iterator[ReadyScan | Series]:
+        """Give what `add` and `release` would for each of some punctual scans, in less time."""
+        done = 0
+        for first, series in self._series_in(scans, lag):
+            yield from self._one_by_one(scans[done:first], lag)
+            done = first
+            if self._newest_used == scans[first - 1].stamp:
+                yield series
+                done += len(series.stamps)
+        yield from self._one_by_one(scans[done:], lag)
+
     def clear(self) -> None:
         """Forget everything but the mounts, which are published only once."""
         self.odometry.clear()
@@ -126,6 +143,25 @@ class Synchroniser:
         """Count the scans that odometry never reached."""
         while self.queue:
             self._drop_early(self.queue.popleft())
+
+    def _one_by_one(self, scans: list[Scan | PointScan], lag: float) -> Iterator[ReadyScan]:
+        for scan in scans:
+            self.add(scan)
+            yield from self.release(lag, punctual=True)
+
+    def _series_in(self, scans: list[Scan | PointScan], lag: float) -> Iterator[tuple[int, Series]]:
+        first, memory = scans[0], self._screen.memory
+        needs_care = first.sweep or self._corrections.apply_to(first)
+        if (
+            needs_care
+            or not self._settings.use_orientation
+            or scans[-1].stamp < first.stamp + memory
+        ):
+            return
+        mount = self.frames.fixed_mount(first, self.base_frame)
+        if mount and len(set(map(_SENSOR_OF, scans))) == 1:
+            stamps, reached = np.array([s.stamp for s in scans]), self.odometry.buffer.times[-1]
+            yield from series_in(stamps, [*map(mount.level, scans)], self._screen, reached + lag)
 
     def _forget_scans(self) -> None:
         self.drop_waiting()
@@ -224,9 +260,5 @@ class Synchroniser:
         )
 
 
-def _sweep_of(scan: Scan | PointScan) -> Sweep | None:
-    return scan.sweep if isinstance(scan, Scan) else None
-
-
 def _duration_of(scan: Scan | PointScan) -> float:
-    return max(sweep.duration, 0.0) if (sweep := _sweep_of(scan)) else 0.0
+    return max(scan.sweep.duration, 0.0) if scan.sweep else 0.0

@@ -1,6 +1,5 @@
 """Filtering a whole recording, and keeping what was estimated."""
 
-from array import array
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -9,14 +8,13 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.maps.landmarks import LandmarkMap, UnsettledLandmark
 from vcsmc_ros.numerics.geometry import wrap
+from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.slam.history import History
 from vcsmc_ros.streams.blocks import Block
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event
-from vcsmc_ros.streams.pipeline import Estimate, Pipeline
-
-_COLUMNS = 18
+from vcsmc_ros.streams.pipeline import Pipeline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,21 +43,17 @@ class Track:
 def filter_events(pipeline: Pipeline, events: Iterable[Event | Block]) -> list[Track]:
     """Feed a pipeline to the end. Return a track for each start of the clock that had sightings."""
     tracks: list[Track] = []
-    rows = array("d")
-
-    def note(estimates: Iterable[Estimate]) -> None:
-        for stamp, pose, covariance, sample_size, odometry, late in estimates:
-            rows.extend((stamp, *pose.tolist(), late, sample_size, *odometry[1:]))
-            rows.frombytes(covariance.tobytes())
+    estimates: list[Records] = []
 
     def close(finished: Filter) -> None:
-        if rows:
-            tracks.append(_track(np.array(rows).reshape(-1, _COLUMNS), finished))
-        del rows[:]
+        if any(map(len, estimates)):
+            tracks.append(_track(np.concatenate(estimates), finished))
+        estimates.clear()
 
     pipeline.on_restart = close
-    note(pipeline.add_all(events))
-    note(pipeline.finish())
+    for some in pipeline.add_all(events):
+        estimates.append(some)
+    estimates.append(pipeline.finish())
     close(pipeline.filter)
     pipeline.on_restart = None
     return tracks
@@ -88,16 +82,16 @@ def with_hindsight(
     return replace(track, smoothed=poses, landmarks=result.landmarks, unsettled=unsettled)
 
 
-def _track(rows: Floats, finished: Filter) -> Track:
+def _track(rows: Records, finished: Filter) -> Track:
     """Of several estimates for one stamp, the last that was not late stands."""
-    rows = rows[np.lexsort((-rows[:, 4], rows[:, 0]))]
-    rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
+    rows = rows[np.lexsort((~rows["late"], rows["stamp"]))]
+    rows = rows[np.append(np.diff(rows["stamp"]) > 0, True)]
     return Track(
-        stamps=rows[:, 0],
-        poses=rows[:, 1:4],
-        covariances=rows[:, 9:].reshape(-1, 3, 3),
-        effective_sample_sizes=rows[:, 5],
-        odometry=rows[:, 6:9],
+        stamps=rows["stamp"],
+        poses=rows["pose"],
+        covariances=rows["covariance"],
+        effective_sample_sizes=rows["effective_sample_size"],
+        odometry=rows["odometry"][:, 1:],
         landmarks=finished.landmarks(),
         unsettled=finished.unsettled_landmarks(),
         log_evidence=finished.log_evidence,

@@ -10,8 +10,9 @@ from vcsmc_ros.slam.mapping.store import Store, allocate
 from vcsmc_ros.slam.mapping.tracks import MATURE, SURVEYED
 from vcsmc_ros.slam.particles.gaussian import find_node, remove_node
 
-LOST_AT = 3.0
-"""Rejections at which the pose is in doubt, and the map is searched for a better one."""
+DOUBTED_AT, LOST_AT = 1.5, 3.0
+"""Rejections at which the pose is in doubt, as one outlier cannot make it, and at which it is lost.
+The map is then searched for a pose that explains the sightings since the doubt began."""
 _MOST_REJECTIONS = 12.0
 _MOVED = 20.0
 """Rejections at which a mature landmark is taken to have been moved."""
@@ -92,9 +93,11 @@ def _should_start_again(p: Record, scan: Record, track: Record) -> bool:
     if track.hits < MATURE:
         track.rejections += 1.0
         return bool(track.rejections >= track.hits and p.rejections < LOST_AT)
-    if p.rejections < 1.5 and p.last_accepted >= scan.step - 2:
+    if p.rejections < DOUBTED_AT and p.last_accepted >= scan.step - 2:
         track.rejections += 1.0
-    stands = scan.travel < p.corroborated_until and p.rejections < 1.5 and track.slot != p.witness
+    stands = (
+        scan.travel < p.corroborated_until and p.rejections < DOUBTED_AT and track.slot != p.witness
+    )
     if track.feature == POSITION and not (stands and track.slot == p.last_rejected):
         blame = 0.25 if track.slot == p.last_rejected else 1.0
         p.rejections, p.last_rejected = min(p.rejections + blame, _MOST_REJECTIONS), track.slot

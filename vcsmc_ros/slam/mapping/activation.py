@@ -8,7 +8,7 @@ from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.models.viewpoint import X, Y
 from vcsmc_ros.numerics.algebra import wrap
 from vcsmc_ros.numerics.compilation import compiled, entry_point
-from vcsmc_ros.numerics.records import NONE, Record, Records, local
+from vcsmc_ros.numerics.records import NONE, Record, Records, local, record
 from vcsmc_ros.slam.mapping.dormant import (
     add_anchor,
     locate_dormant,
@@ -28,6 +28,8 @@ _CANDIDATES = 3
 """A sighting without an id wakes those of its nearest landmarks that are dormant, this many."""
 _SEARCHED = 0.25
 """They are within this share of the sensor's reach."""
+_NEAREST = record(slots=(int, _CANDIDATES + 1), squared=(float, _CANDIDATES + 1))
+"""The last place takes whatever is pushed out."""
 
 
 @compiled
@@ -81,13 +83,14 @@ def relist(particles: Records, best: Record, scan: Record, store: Store) -> None
 @compiled
 def activate(p: Record, scan: Record, seen: Record, store: Store) -> None:
     """Wake the landmarks that an observation may be of."""
-    slot, passed = seen.slot, -1.0
-    for _ in range(_CANDIDATES if seen.label == UNLABELLED else 1):
-        if seen.label == UNLABELLED:
-            slot, passed = _next_nearest(p.viewpoint, seen.measurement, store, passed, scan.reach)
-        if slot == NONE:
-            return
-        wake(p, store, scan.step, slot)
+    nearest = local(_NEAREST)
+    nearest.slots[0], count = seen.slot, 1
+    if seen.label == UNLABELLED:
+        _find_nearest(p.viewpoint, seen.measurement, store, scan.reach, nearest)
+        count = _CANDIDATES
+    for k in range(count):
+        if nearest.slots[k] != NONE:
+            wake(p, store, scan.step, nearest.slots[k])
 
 
 @entry_point
@@ -103,19 +106,19 @@ def wake_slots(particles: Records, store: Store, step: int, slots: Records) -> N
 
 
 @compiled
-def _next_nearest(
-    view: Record, m: Record, store: Store, passed: float, reach: float
-) -> tuple[int, float]:
-    """Return the listed slot that is nearest beyond a squared distance, and its own."""
-    nearest, least = NONE, (_SEARCHED * reach) ** 2
-    x, y = target(view, m)
-    for k in range(store.ledger[0].nearby_count):
-        entry = store.slots[store.nearby[k]]
+def _find_nearest(view: Record, m: Record, store: Store, reach: float, nearest: Record) -> None:
+    """Find the listed slots that are nearest to where a measurement points, in order."""
+    for k in range(_CANDIDATES):
+        nearest.slots[k], nearest.squared[k] = NONE, (_SEARCHED * reach) ** 2
+    (x, y), is_fixed = target(view, m), fixes_feature(m)
+    for i in range(store.ledger[0].nearby_count):
+        entry, k = store.slots[store.nearby[i]], _CANDIDATES
         squared = (entry.x - x) ** 2 + (entry.y - y) ** 2
-        if not fixes_feature(m):
+        if not is_fixed:
             far, bearing = range_and_bearing(view, entry.x, entry.y)
             miss = far - true_range(view, m) if m.measured[0] else far * wrap(bearing - m.value[1])
             squared = miss**2
-        if passed < squared < least:
-            nearest, least = store.nearby[k], squared
-    return nearest, least
+        while k > 0 and squared < nearest.squared[k - 1]:
+            k -= 1
+            nearest.slots[k + 1], nearest.squared[k + 1] = nearest.slots[k], nearest.squared[k]
+        nearest.slots[k], nearest.squared[k] = store.nearby[i], squared

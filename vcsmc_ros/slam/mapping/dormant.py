@@ -111,7 +111,8 @@ def _retire(p: Record, store: Store, node: int, anchor: int, extra: int) -> None
         for i in range(count):
             entry.offset[a] -= entry.gain[a, i] * p.mean[rows[i]]
     shared = store.slots[slot]
-    shared.stored, shared.x, shared.y = True, p.mean[row], p.mean[row + 1]
+    shared.stored = shared.ever_stored = True
+    shared.x, shared.y = p.mean[row], p.mean[row + 1]
     watch(store, slot)
     ledger.has_dormant |= not is_anchor(entry.track)
     if entry.track.feature == POSITION:

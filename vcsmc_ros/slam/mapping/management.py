@@ -44,8 +44,9 @@ _MOST_CREDIT = 20
 """A landmark without support is off the map, but is kept for one more miss for each hit."""
 _PATIENCE = 200
 """Steps after which an unconfirmed landmark is forgotten, times the square of its hits."""
-_SAME = 4.0
-"""Squared Mahalanobis distance within which two landmarks are one."""
+_SAME, _VAGUE = 4.0, 25.0
+"""Squared Mahalanobis distance within which two landmarks are one, unless the variance between them
+is so many times the sensor's."""
 
 
 @compiled
@@ -170,14 +171,16 @@ def _merge_duplicates(p: Record, node: int, bearing_noise: float) -> None:
     squared = (p.mean[row] - p.viewpoint.x) ** 2 + (p.mean[row + 1] - p.viewpoint.y) ** 2
     resolution = bearing_noise**2 * squared
     for other in range(p.node_count):
-        b = p.nodes[other]
-        if other == node or b.feature != POSITION or b.hits < 2:
+        b, at = p.nodes[other], row_of(p, other)
+        apart = (p.mean[at] - p.mean[row]) ** 2 + (p.mean[at + 1] - p.mean[row + 1]) ** 2
+        is_far = apart > _SAME * (_VAGUE + 1.0) * resolution
+        if is_far or other == node or b.feature != POSITION or b.hits < 2:
             continue
         older, younger = (a, b) if a.hits >= b.hits else (b, a)
         together = a.covisible & covisibility_bit(b) and b.covisible & covisibility_bit(a)
         mergeable = younger.label == UNLABELLED and younger.hits < SURVEYED and not together
         alike = min(a.support, b.support) > -math.inf and classes_agree(a.category, b.category)
-        if mergeable and alike and _separation(p, row, row_of(p, other), resolution) < _SAME:
+        if mergeable and alike and _separation(p, row, at, resolution) < _SAME:
             older.support = min(older.support + younger.support, MAX_SUPPORT)
             older.presence = max(older.presence, younger.presence)
             younger.support = -math.inf
@@ -190,7 +193,7 @@ def _separation(p: Record, a: int, b: int, resolution: float) -> float:
     xx = cov[a, a] + cov[b, b] - 2.0 * cov[a, b]
     yy = cov[a + 1, a + 1] + cov[b + 1, b + 1] - 2.0 * cov[a + 1, b + 1]
     xy = cov[a, a + 1] + cov[b, b + 1] - cov[a, b + 1] - cov[a + 1, b]
-    if xx + yy > 25.0 * resolution:
+    if xx + yy > _VAGUE * resolution:
         return math.inf
     xx, xy, yy, _ = inverse_2x2(xx + resolution, xy, yy + resolution)
     dx, dy = p.mean[a] - p.mean[b], p.mean[a + 1] - p.mean[b + 1]

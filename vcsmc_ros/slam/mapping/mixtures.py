@@ -29,7 +29,6 @@ _SETTLED = 0.1
 """A mixture is compact when its spread is this share of its distance."""
 _SETTLED_RAY = 0.3
 """Or up to this share, for a ray that motion noise keeps from narrowing. It has no mirror."""
-_FEWEST_HITS = 5
 
 
 @compiled
@@ -129,7 +128,7 @@ def update_mixture(p: Record, scan: Record, seen: Record, store: Store, k: int) 
     _moments(parts, whole)
     allowed = _SETTLED if m.measured[0] else min(_SETTLED + 0.01 * track.hits, _SETTLED_RAY)
     distance = range_and_bearing(p.viewpoint, whole.x, whole.y)[0]
-    if math.sqrt(whole.xx + whole.yy) < allowed * distance and track.hits >= _FEWEST_HITS:
+    if math.sqrt(whole.xx + whole.yy) < allowed * distance:
         add_node(p, scan, m, store, track, whole)
         remove_mixture(p, k)
 

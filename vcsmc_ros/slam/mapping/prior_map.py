@@ -59,7 +59,8 @@ def enter_features(features: Records, store: Store) -> None:
     track = dormant["track"]
     track["slot"], track["hits"], track["support"] = np.arange(count), SURVEYED, MAX_SUPPORT
     track["presence"] = 0.5
-    slots["label"], slots["feature"], slots["stored"] = track["label"], track["feature"], True
+    slots["label"], slots["feature"] = track["label"], track["feature"]
+    slots["stored"] = slots["ever_stored"] = True
     slots["serial"] = dormant["version"] = np.arange(1, count + 1)
     slots["x"], slots["y"] = place["x"], place["y"]
     dormant["parents"], dormant["offset"] = NONE, np.column_stack([place["x"], place["y"]])

@@ -37,6 +37,7 @@ SLOT = record(
     serial=int,  # 0: free
     watched=bool,  # particles may differ in it
     stored=bool,  # some particle has had it dormant
+    ever_stored=bool,  # as that, for any landmark that has had the slot
     listed=bool,  # among the nearby ones
     held=int,  # the last step at which a sweep found it in a particle
     x=float,  # roughly where it is
@@ -163,7 +164,7 @@ def copy_dormant(store: Store, source: int, target: int, was_aside: bool) -> Non
     """A particle in use can differ in the watched slots, and one that was set aside in any."""
     for k in range(len(store.slots) if was_aside else store.ledger[0].watched_count):
         slot = k if was_aside else store.watched[k]
-        if was_aside or store.slots[slot].stored:
+        if store.slots[slot].stored or (was_aside and store.slots[slot].ever_stored):
             copies = store.dormant[slot]
             if copies[target].version != copies[source].version:
                 copies[target] = copies[source]

@@ -4,11 +4,9 @@ The head's rows of the covariance are whole. A node's rows are kept only from it
 which halves the work and the memory traffic; `covariance` reads any entry.
 """
 
-import math
-
 from vcsmc_ros.models.measurements.base import FACING
 from vcsmc_ros.models.viewpoint import SCALE, SENSED, YAW, X, Y
-from vcsmc_ros.numerics.algebra import LANES, add_scaled, set_scaled
+from vcsmc_ros.numerics.algebra import LANES, add_scaled, cos_and_sin, set_scaled
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Record, local, record
 from vcsmc_ros.slam.particles.particle import MAX_SIZE
@@ -177,8 +175,9 @@ def correct(
 @compiled
 def _move_along_arcs(p: Record, shift: Record, shear: Record) -> None:
     half = 0.5 * shift[YAW]
-    chord = math.sin(half) / half if abs(half) > 1e-9 else 1.0
-    cos, sin = chord * math.cos(half), chord * math.sin(half)
+    cos, sin = cos_and_sin(half)
+    chord = sin / half if abs(half) > 1e-9 else 1.0
+    cos, sin = chord * cos, chord * sin
     for j in range(YAW, p.head):
         p.mean[j] += shift[j]
         shear[j] = 0.0

@@ -1,7 +1,7 @@
 """The set of particles: their weights, and how many a step needs.
 
-While every sighting has an id and fixes its landmark, and they fit, the posterior has one mode for
-each grade of odometry. One Gaussian for each then serves as well as many, and samples nothing.
+While every sighting has an id and fixes its landmark, the posterior has one mode for each grade of
+odometry. One Gaussian for each then serves as well as many, and samples nothing.
 """
 
 import math
@@ -10,10 +10,8 @@ from vcsmc_ros.models.viewpoint import YAW, X, Y
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, Records, record
 
-_CALM_STEPS = 8
-"""Steps without a sign of ambiguity after which the others are set aside."""
-_DOUBTFUL = 1.5
-"""More rejections than one outlier leaves."""
+_CALM_STEPS, _GRIPPING_STEPS = 8, 3
+"""Steps without a sign of ambiguity, and of a slip, after which the others are set aside."""
 _SCATTERED = 4.0
 """The estimate's variance, over the best particle's own, beyond which there are several modes."""
 
@@ -80,16 +78,15 @@ def _has_pose(p: Record) -> bool:
 
 
 @compiled
-def particles_needed(particles: Records, population: Record, estimate: Record, plain: bool) -> int:
+def particles_needed(particles: Records, population: Record, plain: bool) -> int:
     """Return the count for a scan. It is `plain` if each measurement fixes its feature."""
-    best = particles[population.best]
-    unsure = population.searching or population.ambiguous or estimate.rejections > _DOUBTFUL
-    unsure = unsure or best.mixture_count > 0 or is_scattered(best, estimate)
+    unsure = population.searching or population.multimodal or population.ambiguous
+    unsure = unsure or particles[population.best].mixture_count > 0
     population.calm = population.calm + 1 if plain and not unsure else 0
     if population.calm <= _CALM_STEPS:
         return len(particles)
     return int(
-        0 if population.collapses and population.gripping > _CALM_STEPS else population.fewest
+        0 if population.collapses and population.gripping > _GRIPPING_STEPS else population.fewest
     )
 
 

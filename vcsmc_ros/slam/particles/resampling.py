@@ -16,13 +16,11 @@ from vcsmc_ros.slam.particles.gaussian import first_column, row_of
 from vcsmc_ros.slam.particles.particle import GRADES
 from vcsmc_ros.slam.particles.population import heaviest_of
 
-_POWER, POWER_WITHOUT_IDS = 0.5, 0.35
-"""A wrong association may not show for hundreds of steps."""
+POWER = 0.35
+"""Of the weights. A wrong association may not show for hundreds of steps."""
 _PATIENCE = 40.0
 """A grade of odometry that is this far behind in log weight has a quarter of the leader's
 particles, or half without ids."""
-_LOWER_PATIENCE = 5.0
-"""A lower grade is kept so many times as long, since one slip may yet prove it right."""
 _GRADES = record(peak=(float, GRADES), roots=(float, GRADES))
 
 
@@ -65,7 +63,7 @@ def resample(
 def _collapse(particles: Records, population: Record, store: Store) -> None:
     """Give each grade's weight to its best particle. A grade that is far behind goes."""
     count, kept, grades = population.count, 0, local(_GRADES)
-    leading, lead = particles[population.best].grade, particles[population.best].log_weight
+    lead = particles[population.best].log_weight
     for g in range(GRADES):
         grades.peak[g], grades.roots[g] = -math.inf, 0.0
     for i in range(count):
@@ -74,8 +72,7 @@ def _collapse(particles: Records, population: Record, store: Store) -> None:
         grades.roots[p.grade] += math.exp(p.log_weight - lead)
     for i in range(count):
         g = particles[i].grade
-        patience = _PATIENCE * (_LOWER_PATIENCE if g < leading else 1.0)
-        if particles[i].log_weight == grades.peak[g] > lead - patience:
+        if particles[i].log_weight == grades.peak[g] > lead - _PATIENCE:
             if i != kept:
                 _copy(particles[i], particles[kept])
                 copy_dormant(store, i, kept, False)
@@ -88,7 +85,7 @@ def _collapse(particles: Records, population: Record, store: Store) -> None:
 @compiled
 def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
     """Share the particles out among the grades, and within a grade by the roots of the weights."""
-    grades, power = local(_GRADES), POWER_WITHOUT_IDS if ambiguous else _POWER
+    grades = local(_GRADES)
     for g in range(GRADES):
         grades.peak[g], grades.roots[g] = -math.inf, 0.0
     for i in range(len(particles)):
@@ -97,7 +94,7 @@ def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
     for i in range(len(particles)):
         p = particles[i]
         alive = p.log_weight > -math.inf
-        p.priority = math.exp(power * (p.log_weight - grades.peak[p.grade])) if alive else 0.0
+        p.priority = math.exp(POWER * (p.log_weight - grades.peak[p.grade])) if alive else 0.0
         grades.roots[p.grade] += p.priority
     for i in range(len(particles)):
         p = particles[i]

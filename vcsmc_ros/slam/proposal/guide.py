@@ -46,6 +46,7 @@ SITUATION = record(
 """All that a particle's proposal is conditioned on. The network is trained on these."""
 
 _NOTABLE_ODDS = 0.05
+"""Of a slip. At lower odds the Gaussian's own tails serve as well as draws."""
 _LOOKAHEAD = record(before=(float, 3), loading=(float, 3, 3))
 _WHITENED = record(root=(float, _ROWS, _ROWS), columns=(float, 4, _ROWS), source=(int, _ROWS))
 """The response to each axis of the noise, and then the error, with a unit covariance."""

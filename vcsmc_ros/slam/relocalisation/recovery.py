@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
-from vcsmc_ros.models.jumps import log_anywhere, log_tail
+from vcsmc_ros.models.jumps import MISPLACED_CHANCE, log_anywhere, log_tail
 from vcsmc_ros.models.measurements.base import POSITION
 from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.numerics.records import Records
-from vcsmc_ros.slam.association.outliers import LOST_AT
+from vcsmc_ros.slam.association.outliers import DOUBTED_AT, LOST_AT
 from vcsmc_ros.slam.relocalisation.scoring import CLUE
 from vcsmc_ros.slam.relocalisation.search import (
     MARGIN,
@@ -77,11 +77,11 @@ class Recovery:
         self._information = self._due = 0.0
         """In scans: what has come since the pose was doubted, and when the next search is."""
         self._state.population["searching"] = False
-        self._state.options["lost_at"] = LOST_AT
+        self._state.options["lost_at"] = DOUBTED_AT
 
     def after_step(self) -> bool:
-        """Search if the robot is lost. Return whether the particles were moved."""
-        if not self.lost:
+        """Keep clues while the pose is in doubt, and search if lost. Tell if particles moved."""
+        if not self.searching and self._state.estimate["rejections"] < DOUBTED_AT:
             if len(self._clues):
                 self.stop()
             return False
@@ -90,7 +90,7 @@ class Recovery:
         if not self._collect(features):
             return False
         self._information += self._state.scan["weight"]
-        if self._information < self._due:
+        if self._information < self._due or not self.lost:
             return False
         self._due = (1.0 + _NEWS) * self._information
         return self._search(features)
@@ -158,7 +158,7 @@ class Recovery:
             log_rival = 0.0  # every clue is an outlier
         else:
             log_masses += log_tail(found.poses - pose, reach, width)
-            log_rival = score(pose, clues, features)
+            log_rival = _staying(pose, found.poses[np.argmax(log_masses)], clues, features, width)
             if np.logaddexp.reduce(log_masses) < log_rival:
                 return False
         order = np.argsort(-log_masses)
@@ -184,6 +184,24 @@ class Recovery:
             near = places[np.argmin(np.hypot(places["x"] - x, places["y"] - y))]
             covariances[:, :2, :2] += [[near["xx"], near["xy"]], [near["xy"], near["yy"]]]
         self._state.place(found.poses[chosen], covariances, log_weights)
+
+
+def _staying(pose: Floats, rival: Floats, clues: Records, features: Records, width: float) -> float:
+    """Return the log mass of a pose's being right, though one landmark may be out of its place.
+
+    That landmark's clues then agree with each other, as well as they do from a rival pose.
+    """
+    masses, m = [score(pose, clues, features)], clues["measurement"]
+    for label in np.unique(clues["label"][(clues["label"] >= 0) & (m["feature"] == POSITION)]):
+        own = clues["label"] == label
+        newest = m[own & (m["feature"] == POSITION)][-1]
+        extents = np.where(
+            newest["measured"], np.sqrt(math.tau * newest["variance"]), [width, math.tau]
+        )
+        area = extents.prod() * (newest["value"][0] if newest["measured"][0] else 0.5 * width)
+        fit = score(pose, clues[~own], features) + score(rival, clues[own], features)
+        masses.append(fit + math.log(MISPLACED_CHANCE * area / width**2 + 1e-300))
+    return float(np.logaddexp.reduce(masses))
 
 
 def _is_position(features: Records) -> Records:
