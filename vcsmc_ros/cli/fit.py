@@ -6,6 +6,7 @@ import argparse
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -85,10 +86,13 @@ def _inputs(
 
 
 def _refuse_faulty(bag: str, settings: Settings, namespace: str | None) -> None:
-    """A fit would hide a mistake of the set-up in the noise."""
+    """A fit would hide a mistake of the set-up in the noise. Few particles suffice to find it."""
     from vcsmc_ros.cli.filtering import filter_bag
     from vcsmc_ros.diagnosis.recording import refuse_set_up_faults
+    from vcsmc_ros.slam.state import FEWEST
 
+    few = min(settings.filter.num_particles, FEWEST)
+    settings = replace(settings, filter=replace(settings.filter, num_particles=few))
     run = filter_bag(bag, settings, namespace, lambda stage, fraction: None, thorough=True)
     refuse_set_up_faults(run.findings, f"The set-up must be mended before {bag} can be fitted.")
 

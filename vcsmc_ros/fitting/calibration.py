@@ -53,14 +53,17 @@ class Calibrator:
     ranks: Ranks
     executor: Executor
 
-    def run(self, start: Model, iterations: int, progress: Callable[[float], None]) -> Calibration:
-        """Ascend from `start`."""
+    def run(
+        self, start: Model, iterations: int, progress: Callable[[float], None], *, far: bool = True
+    ) -> Calibration:
+        """Ascend from `start`. If that may be `far` from the peak, try coarse moves first."""
         counted = sum(len(excerpt.log.sightings) for excerpt in self.excerpts)
         sightings = max(sum(self.ranks.gather(counted)), 1)
         point = to_vector(start, self.priors)
         curve = [self._likelihoods(start, point[None])[0] / sightings]
         likelihood = curve[0] * sightings
-        for source in dict.fromkeys(key.source for key in self.priors if key.name == "lag_noise"):
+        sources = dict.fromkeys(key.source for key in self.priors if key.name == "lag_noise")
+        for source in sources if far else ():
             candidates = point + _rescalings(self.priors, source)
             likelihoods = self._likelihoods(start, candidates)
             best = int(np.argmax(likelihoods - 0.5 * np.sum(candidates**2, axis=1)))

@@ -84,7 +84,10 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
             )
             model, curve = first.model, first.curve
         calibration = calibrator.run(
-            model, _ITERATIONS // rounds, partial(_within, progress, turn, rounds * 1.1)
+            model,
+            _ITERATIONS // rounds,
+            partial(_within, progress, turn, rounds * 1.1),
+            far=not turn,
         )
         curve += calibration.curve
         model, stddevs = _count_rates(calibration.model, passes, ranks)

@@ -100,7 +100,7 @@ def integrate(model: Record, corrections: Record, twist: Record, path: Record, d
         dx, dy = first_cos * dx + first_sin * dy, first_cos * dy - first_sin * dx
         increment = (cos * dx + sin * dy, cos * dy - sin * dx, turn)
         duration = max(path[i + 1, 0] - path[i, 0], 1e-9)
-        smoothing = -math.expm1(-duration / SMOOTHING_SECONDS)
+        smoothing = 1.0 - math.exp(-duration / SMOOTHING_SECONDS)
         for axis in range(3):
             d.twist[axis] += smoothing * (increment[axis] / duration - d.twist[axis])
             d.odometry[axis] += increment[axis]

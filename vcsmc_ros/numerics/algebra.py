@@ -5,8 +5,8 @@ import math
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record
 
-LANES = 4
-"""Numbers in one vector instruction."""
+LANES = 8
+"""Numbers in the widest vector instruction. Other processors take two or four for them."""
 
 
 def add_scaled(row: Record, start: int, stop: int, factors: Record, vectors: Record) -> None:

@@ -14,7 +14,7 @@ from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.models.viewpoint import YAW
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, record
-from vcsmc_ros.slam.adaptation.sensor import squared_innovation
+from vcsmc_ros.slam.adaptation.sensor import OUTLYING, squared_innovation
 from vcsmc_ros.slam.association.update import MATCHED, REJECTED
 from vcsmc_ros.slam.particles.particle import LAG, MOTION_TERMS
 
@@ -43,8 +43,6 @@ _RANGE_ROW = ONLINE_SENSOR_TERMS.index("range_scale")
 _MEMORY = 60.0
 """Sightings over which a share is taken. In a second, up to `_RATE` scans count as new."""
 _RATE = 3.0
-_OUTLYING = 12.0
-"""A squared innovation, in its variance, for each row."""
 _WIDEST = 0.3
 """The most that is added to the pose's standard deviation, in radians and in typical ranges."""
 
@@ -64,7 +62,7 @@ def note_fate(
     if seen.label == UNLABELLED:
         symptoms[_UNMATCHED] += gain * ((outcome.fate != MATCHED) - symptoms[_UNMATCHED])
     elif not rejected or seen.label != consistency.last_rejected:
-        outlying = compared.found and squared_innovation(seen.measurement, compared) > _OUTLYING
+        outlying = compared.found and squared_innovation(seen.measurement, compared) > OUTLYING
         symptoms[_REJECTED] += gain * (rejected - symptoms[_REJECTED])
         symptoms[_OUTLIER] += gain * (outlying - symptoms[_OUTLIER])
         if rejected:

@@ -27,7 +27,8 @@ from vcsmc_ros.slam.particles.resampling import use_all_particles
 from vcsmc_ros.slam.proposal.sampling import PROPOSALS
 from vcsmc_ros.slam.step import PARTS, SPARE_SLOTS, run, take_stock
 
-_FEWEST = 8
+FEWEST = 8
+"""Particles that are worth sampling with."""
 
 
 class State:
@@ -55,7 +56,7 @@ class State:
         self.proposal["kind"] = PROPOSALS.index(settings.proposal)
         self.population["resample_threshold"] = settings.resample_threshold
         self.population["count"] = self.population["effective_sample_size"] = count
-        fewest = max(math.ceil(settings.settled_share * count), _FEWEST)
+        fewest = max(math.ceil(settings.settled_share * count), FEWEST)
         self.population["fewest"] = min(fewest, count)
         self.population["collapses"] = settings.settled_share == 0.0
 
@@ -117,7 +118,7 @@ class State:
             shares + (log_weights - np.log(np.bincount(chosen, np.exp(shares))))[chosen]
         )
         self.particles["rejections"] = self.estimate["rejections"] = 0.0
-        self.particles["witness"], self.particles["corroborated_until"] = NONE, 0.0
+        self.particles["witness"] = NONE
         self.store.slots["reference"]["sensor"], self._block["stall"]["log_odds"] = 0, -math.inf
         best = chosen[self.population["best"]]
         self.population["effective_sample_size"] = len(chosen)

@@ -12,7 +12,7 @@ from vcsmc_ros.streams.cdr import read_odometry, read_samples
 from vcsmc_ros.streams.events import Event, Odometry, Transform
 
 _EVENTS = 16384
-_PUNCTUAL = 0.5
+_PUNCTUAL = 1.0
 """Seconds between a scan's stamp and that of the odometry which it arrives with."""
 
 

@@ -93,7 +93,7 @@ class OdometryTrack:
         It is prompt, or else a prompt one follows, which shows that its stamp was no glitch.
         """
         with np.errstate(all="ignore"):
-            seconds, *step = np.diff(np.ascontiguousarray(samples.T))
+            seconds, *step = (samples[1:] - samples[:-1]).T
             is_small = self._is_small(*step) & (seconds > 0.0) & (seconds < _CLOCK_JUMP)
         prompt = is_small & (seconds < _SHORT_GAP)
         return np.asarray(prompt | is_small & np.append(prompt[1:], False))

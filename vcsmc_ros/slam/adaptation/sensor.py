@@ -8,15 +8,13 @@ from vcsmc_ros.slam.adaptation.level import DENSITIES, FACTORS, POINTS, add_datu
 
 _SPREAD = 1.0
 """Of the prior of the log of a standard deviation."""
-_MEMORY = 300.0
-"""Independent measurements over which the evidence fades."""
 _LEAST = 0.2
 """Of the model's variance. Innovations do not show the part of an error that never fades."""
 _NEW_VIEW = 0.5
 """Travel after which a landmark's error owes little even to its slowly fading part."""
 _CONSISTENCY_MEMORY = 30.0
-_MOST_SURPRISE = 12.0
-"""A row's squared innovation, in its variance, counts up to this, so that no outlier rules."""
+OUTLYING = 12.0
+"""A row's squared innovation, in its variance, beyond which it is an outlier and says no more."""
 
 NOISE = record(
     log_likelihoods=(float, 2, POINTS),
@@ -52,7 +50,7 @@ def learn_noise(noise: Record, m: Record, seen: Record, novelty: float) -> None:
             for k in range(POINTS):
                 change = (FACTORS[k] / m.level[row] - 1.0) * m.variance[row]
                 densities[k] = seen.others + seen.prior * _density(m, seen, row, change)
-            add_datum(noise.log_likelihoods[row], densities, _MEMORY)
+            add_datum(noise.log_likelihoods[row], densities)
             noise.factors[row] = max(
                 likely_factor(noise.log_likelihoods[row], 1.0, _SPREAD), _LEAST
             )
@@ -78,7 +76,7 @@ def note_surprise(surprise: float, m: Record, seen: Record) -> float:
     Only landmarks that come back into view count: the filter has been following the others.
     """
     weight = min(seen.travel / _NEW_VIEW, 1.0) ** 2 / _CONSISTENCY_MEMORY
-    return float(surprise + weight * (min(squared_innovation(m, seen), _MOST_SURPRISE) - surprise))
+    return float(surprise + weight * (min(squared_innovation(m, seen), OUTLYING) - surprise))
 
 
 @compiled

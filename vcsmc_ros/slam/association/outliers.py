@@ -16,8 +16,6 @@ The map is then searched for a pose that explains the sightings since the doubt 
 _MOST_REJECTIONS = 12.0
 _MOVED = 20.0
 """Rejections at which a mature landmark is taken to have been moved."""
-_CORROBORATED = 2.0
-"""Travel for which a pose that two landmarks agreed on outweighs any single one."""
 
 
 @compiled
@@ -27,8 +25,6 @@ def note_accepted(p: Record, scan: Record, track: Record) -> None:
         p.last_accepted = scan.step
         if track.hits >= MATURE:
             p.rejections = max(p.rejections - (not scan.swept or track.hits < SURVEYED), 0.0)
-            if p.witness != NONE and p.witness != track.slot:
-                p.corroborated_until = scan.travel + _CORROBORATED
             p.witness = track.slot
 
 
@@ -95,9 +91,7 @@ def _should_start_again(p: Record, scan: Record, track: Record) -> bool:
         return bool(track.rejections >= track.hits and p.rejections < LOST_AT)
     if p.rejections < DOUBTED_AT and p.last_accepted >= scan.step - 2:
         track.rejections += 1.0
-    stands = (
-        scan.travel < p.corroborated_until and p.rejections < DOUBTED_AT and track.slot != p.witness
-    )
+    stands = p.rejections < DOUBTED_AT and track.slot != p.witness
     if track.feature == POSITION and not (stands and track.slot == p.last_rejected):
         blame = 0.25 if track.slot == p.last_rejected else 1.0
         p.rejections, p.last_rejected = min(p.rejections + blame, _MOST_REJECTIONS), track.slot

@@ -23,7 +23,7 @@ from vcsmc_ros.slam.particles.particle import ANCHOR_BASE, ANCHOR_TIP
 
 _CROWDED = 24
 """A map with fewer nodes than this needs no anchors."""
-_RELIST_STEPS, _REFRESH_STEPS = 16, 512
+_RELIST_STEPS = 16
 _CANDIDATES = 3
 """A sighting without an id wakes those of its nearest landmarks that are dormant, this many."""
 _SEARCHED = 0.25
@@ -69,8 +69,7 @@ def relist(particles: Records, best: Record, scan: Record, store: Store) -> None
         entry.listed = False
         if entry.stored and entry.feature == POSITION:
             squared = (entry.x - centre[0]) ** 2 + (entry.y - centre[1]) ** 2
-            stale = squared < 2.0 * centre[2] ** 2 or scan.step % _REFRESH_STEPS == 0
-            if stale and is_dormant(best, store, slot):
+            if squared < 2.0 * centre[2] ** 2 and is_dormant(best, store, slot):
                 locate_dormant(best, store, slot, place)
                 entry.x, entry.y = place.x, place.y
                 has_drifted = math.sqrt(place.xx + place.yy) < surest

@@ -37,8 +37,6 @@ _FULL = 0.75
 """With a larger share of the particles in use, a search has probably overlooked some poses."""
 _CORRELATION = 4.0
 """Sightings repeat their errors, so this many count as one when hypotheses are weighed."""
-_WIDENING = 1.5
-"""Of a clue's noise, which has no tail in a search."""
 
 
 class Recovery:
@@ -127,7 +125,6 @@ class Recovery:
             spreads[name] = state.calibration.grades["uncertainty"][0][row]
         m = clues["measurement"]
         unsure = np.minimum(spreads["range_scale"] + spreads["range_depth"] * m["obliquity"], 0.1)
-        m["variance"] *= _WIDENING**2
         calibration = (unsure * m["value"][:, 0]) ** 2 + spreads["range_offset"] ** 2
         m["variance"][:, 0] += calibration * (m["feature"] == POSITION)
         return clues
