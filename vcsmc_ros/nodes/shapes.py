@@ -8,6 +8,7 @@ from visualization_msgs.msg import Marker
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.nodes.cdr import Writer
+from vcsmc_ros.numerics.geometry import ellipse_factors
 from vcsmc_ros.reports.drawing import RADIUS_95
 
 Colour = tuple[float, float, float, float]
@@ -68,9 +69,8 @@ class Canvas:
 
 def ellipses(centres: Floats, covariances: Floats) -> Floats:
     """Return (n, k, 2) ends of the segments of 95 % ellipses. A covariance may be singular."""
-    first = np.sqrt(np.maximum(covariances[:, 0, :1], 1e-12))
-    shear = covariances[:, 1, :1] / first
-    second = np.sqrt(np.maximum(covariances[:, 1, 1:2] - shear**2, 0.0))
+    factors = ellipse_factors(covariances[:, 0, 0], covariances[:, 1, 0], covariances[:, 1, 1])
+    first, shear, second = factors.T[..., None]
     offsets = np.stack([first * _CIRCLE[0], shear * _CIRCLE[0] + second * _CIRCLE[1]], axis=-1)
     return np.asarray(centres[:, None, :2] + offsets)
 

@@ -34,3 +34,10 @@ def between(a: ArrayLike, b: ArrayLike) -> Floats:
 def inverse(a: ArrayLike) -> Floats:
     """Return the pose that undoes `a`."""
     return between(a, np.zeros(3))
+
+
+def ellipse_factors(xx: Floats, xy: Floats, yy: Floats) -> Floats:
+    """Return the (..., 3) entries of 2 by 2 Cholesky factors. A covariance may be singular."""
+    first = np.sqrt(np.maximum(xx, 1e-18))
+    shear = xy / first
+    return np.stack([first, shear, np.sqrt(np.maximum(yy - shear**2, 0.0))], axis=-1)

@@ -8,7 +8,7 @@ import numpy as np
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.findings import Finding
 from vcsmc_ros.models.measurements.base import POSITION
-from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.geometry import between, compose, ellipse_factors
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.filter import Observer
@@ -133,7 +133,5 @@ def _first_placed(frames: list[_Frame], track: Track) -> int:
 
 def _factors(place: Records, unit: float) -> list[int]:
     """Return the three entries of each covariance's Cholesky factor."""
-    first = np.sqrt(np.maximum(place["xx"], 1e-18))
-    shear = place["xy"] / first
-    factors = np.column_stack([first, shear, np.sqrt(np.maximum(place["yy"] - shear**2, 0.0))])
+    factors = ellipse_factors(place["xx"], place["xy"], place["yy"])
     return list(np.rint(factors / unit).astype(np.int64).ravel().tolist())

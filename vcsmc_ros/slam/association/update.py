@@ -85,7 +85,8 @@ def observe(
             prior = match_weight(seen, p.mixtures[k])
             odds.weights[nodes + k] = prior * mixture_likelihood(p, m, k)
             total += odds.weights[nodes + k]
-    comparison.found, comparison.others = nodes > 0, max(total - likeliest, seen.outlier_density)
+    comparison.found = likeliest >= 0.0  # odds that are not numbers leave it unset
+    comparison.others = max(total - likeliest, seen.outlier_density)
     count, power = nodes + p.mixture_count, exponent if seen.label == UNLABELLED else 1.0
     chosen, correction, uniform = _draw(
         odds.weights, count, seen.outlier_density, total, power, uniform

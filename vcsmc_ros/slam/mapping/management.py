@@ -1,4 +1,4 @@
-"""What a scan without ids did not see: misses and false landmarks."""
+"""What a scan without ids did not see: misses, false landmarks and duplicates."""
 
 import math
 
@@ -6,6 +6,7 @@ from vcsmc_ros.models.free_space import clear_distance
 from vcsmc_ros.models.measurements.base import POSITION, fixes_feature
 from vcsmc_ros.models.measurements.polar import range_and_bearing, target
 from vcsmc_ros.models.sightings import UNLABELLED
+from vcsmc_ros.numerics.algebra import inverse_2x2
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record
 from vcsmc_ros.slam.association.candidates import relative_variance
@@ -21,6 +22,8 @@ from vcsmc_ros.slam.mapping.tracks import (
     MATURE,
     MAX_SUPPORT,
     SURVEYED,
+    classes_agree,
+    covisibility_bit,
     is_confirmed,
 )
 from vcsmc_ros.slam.particles.gaussian import remove_node, row_of
@@ -37,6 +40,9 @@ _LONGEST_PROBATION = 30.0
 """Looks. What a scanner finds where it saw nothing before is likely a person, or a wall's end."""
 _PATIENCE = 200
 """Steps after which an unconfirmed landmark is forgotten, times the square of its hits."""
+_SAME, _VAGUE = 4.0, 25.0
+"""Squared Mahalanobis distance within which two landmarks are one, unless the variance between them
+is so many times the sensor's."""
 
 
 @compiled
@@ -60,14 +66,18 @@ def expect_discoveries(view: Record, coverage: Record, scan: Record) -> None:
 @compiled
 def account_for_misses(p: Record, scan: Record, coverage: Record, frozen: bool) -> float:
     """Weaken the landmarks that were in view and not seen. Return the log chance of that."""
-    chance_of_misses, matched, missed = 1.0, 0, 0.0
+    chance_of_misses, covisible, matched, missed = 1.0, 0, 0, 0.0
     for node in range(p.node_count):
         if p.nodes[node].feature == POSITION:
             chance, expected = _review(p, scan, coverage, node)
             chance_of_misses, missed = chance_of_misses * chance, missed + expected
-            matched += p.nodes[node].last_seen == scan.step
+            if p.nodes[node].last_seen == scan.step:
+                covisible, matched = covisible | covisibility_bit(p.nodes[node]), matched + 1
     if frozen and scan.swept:
         note_sweep(p, scan, matched, missed)
+    for node in range(p.node_count):
+        if p.nodes[node].last_seen == scan.step:
+            p.nodes[node].covisible |= covisible
     return math.log(max(chance_of_misses, 1e-300))
 
 
@@ -126,10 +136,50 @@ def _is_false(track: Record, step: int) -> bool:
 
 @compiled
 def prune(p: Record, scan: Record) -> None:
-    """Remove the landmarks that have lost their support."""
+    """Remove the landmarks that have lost their support, and merge duplicates."""
+    for node in range(p.node_count):
+        track = p.nodes[node]
+        if track.last_seen == scan.step and track.hits > 1 and track.feature == POSITION:
+            _merge_duplicates(p, node, scan.model.bearing_noise)
     for node in range(p.node_count - 1, -1, -1):
         if _is_false(p.nodes[node], scan.step):
             remove_node(p, node)
     for k in range(p.mixture_count - 1, -1, -1):
         if _is_false(p.mixtures[k], scan.step):
             remove_mixture(p, k)
+
+
+@compiled
+def _merge_duplicates(p: Record, node: int, bearing_noise: float) -> None:
+    """Two landmarks are one if the sensor could not tell them apart and never saw both at once."""
+    row, a = row_of(p, node), p.nodes[node]
+    squared = (p.mean[row] - p.viewpoint.x) ** 2 + (p.mean[row + 1] - p.viewpoint.y) ** 2
+    resolution = bearing_noise**2 * squared
+    for other in range(p.node_count):
+        b, at = p.nodes[other], row_of(p, other)
+        apart = (p.mean[at] - p.mean[row]) ** 2 + (p.mean[at + 1] - p.mean[row + 1]) ** 2
+        is_far = apart > _SAME * (_VAGUE + 1.0) * resolution
+        if is_far or other == node or b.feature != POSITION or b.hits < 2:
+            continue
+        older, younger = (a, b) if a.hits >= b.hits else (b, a)
+        together = a.covisible & covisibility_bit(b) and b.covisible & covisibility_bit(a)
+        mergeable = younger.label == UNLABELLED and younger.hits < SURVEYED and not together
+        alike = min(a.support, b.support) > -math.inf and classes_agree(a.category, b.category)
+        if mergeable and alike and _separation(p, row, at, resolution) < _SAME:
+            older.support = min(older.support + younger.support, MAX_SUPPORT)
+            older.presence = max(older.presence, younger.presence)
+            younger.support = -math.inf
+
+
+@compiled
+def _separation(p: Record, a: int, b: int, resolution: float) -> float:
+    """Return the squared Mahalanobis distance of two nodes, or infinity if it says too little."""
+    cov, a, b = p.cov, min(a, b), max(a, b)
+    xx = cov[a, a] + cov[b, b] - 2.0 * cov[a, b]
+    yy = cov[a + 1, a + 1] + cov[b + 1, b + 1] - 2.0 * cov[a + 1, b + 1]
+    xy = cov[a, a + 1] + cov[b, b + 1] - cov[a, b + 1] - cov[a + 1, b]
+    if xx + yy > _VAGUE * resolution:
+        return math.inf
+    xx, xy, yy, _ = inverse_2x2(xx + resolution, xy, yy + resolution)
+    dx, dy = p.mean[a] - p.mean[b], p.mean[a + 1] - p.mean[b + 1]
+    return float(xx * dx * dx + 2.0 * xy * dx * dy + yy * dy * dy)

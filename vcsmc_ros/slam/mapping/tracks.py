@@ -23,7 +23,7 @@ def start_track(track: Record, scan: Record, slot: int, feature: int) -> None:
     track.hits, track.last_seen, track.travel = 1, scan.step, scan.travel
     track.series.explained = track.series.leak = 0.0
     extend(track.series, 0.0)
-    track.support, track.probation = 1.0, 0.0
+    track.covisible, track.support, track.probation = 0, 1.0, 0.0
     track.presence, track.rejections = _FIRST_PRESENCE, 0.0
 
 
@@ -79,3 +79,9 @@ def is_newcomer(track: Record) -> Record:
     return (
         unnamed & (track.support >= _CONFIRMING_SUPPORT + track.probation) & (track.hits < SURVEYED)
     )
+
+
+@compiled
+def covisibility_bit(track: Record) -> int:
+    """Return the bit that stands for this landmark in the others' `covisible`."""
+    return int(1 << (track.slot % 62))

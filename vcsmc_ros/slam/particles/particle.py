@@ -46,6 +46,7 @@ TRACK = record(
     last_seen=int,  # step
     travel=float,  # the odometer's, at its last sighting
     series=SERIES,  # of its sightings' errors
+    covisible=int,  # a bit for each slot, modulo 62, that was seen in the same scan
     support=float,  # rises with hits and falls with misses
     probation=float,  # more support that it needs, having appeared where nothing was seen before
     presence=float,  # chance that it is there and not hidden
