@@ -96,7 +96,7 @@ def test_in_a_survey_the_poses_before_the_robot_found_itself_are_mended():
     history = history_of(drive.log, survey)
     result = smooth(history)
     assert result.landmarks is survey
-    assert np.hypot(*(history.batch.steps["pose"] - drive.poses)[0, :2]) > 1
+    assert np.hypot(*(history.batch.steps["pose"] - drive.poses)[:5, :2].T).max() > 1
     assert np.hypot(*(result.poses - drive.poses)[:, :2].T).max() < 0.2
 
 

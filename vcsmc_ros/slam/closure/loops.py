@@ -26,7 +26,7 @@ from vcsmc_ros.slam.closure.merging import (
 from vcsmc_ros.slam.mapping.activation import wake_slots
 from vcsmc_ros.slam.mapping.tracks import classes_agree, is_newcomer
 from vcsmc_ros.slam.particles.particle import TRACK
-from vcsmc_ros.slam.particles.resampling import POWER
+from vcsmc_ros.slam.particles.resampling import POWER_WITHOUT_IDS
 from vcsmc_ros.slam.relocalisation.search import MARGIN
 from vcsmc_ros.slam.state import State
 
@@ -172,7 +172,7 @@ def draw_explanation(log_odds: Floats, uniform: float) -> tuple[int, float]:
 
     The odds are flattened as in resampling, so that a rival lives until the sightings decide.
     """
-    flattened = POWER * log_odds
+    flattened = POWER_WITHOUT_IDS * log_odds
     flattened -= np.logaddexp.reduce(flattened)
     chosen = int(np.searchsorted(np.cumsum(np.exp(flattened))[:-1], uniform, side="right"))
     return chosen, float(log_odds[chosen] - flattened[chosen])

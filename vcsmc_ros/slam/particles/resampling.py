@@ -16,7 +16,7 @@ from vcsmc_ros.slam.particles.gaussian import first_column, row_of
 from vcsmc_ros.slam.particles.particle import GRADES
 from vcsmc_ros.slam.particles.population import heaviest_of
 
-POWER = 0.35
+_POWER, POWER_WITHOUT_IDS = 0.5, 0.35
 """Of the weights. A wrong association may not show for hundreds of steps."""
 _PATIENCE = 40.0
 """A grade of odometry that is this far behind in log weight has a quarter of the leader's
@@ -85,7 +85,7 @@ def _collapse(particles: Records, population: Record, store: Store) -> None:
 @compiled
 def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
     """Share the particles out among the grades, and within a grade by the roots of the weights."""
-    grades = local(_GRADES)
+    grades, power = local(_GRADES), POWER_WITHOUT_IDS if ambiguous else _POWER
     for g in range(GRADES):
         grades.peak[g], grades.roots[g] = -math.inf, 0.0
     for i in range(len(particles)):
@@ -94,7 +94,7 @@ def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
     for i in range(len(particles)):
         p = particles[i]
         alive = p.log_weight > -math.inf
-        p.priority = math.exp(POWER * (p.log_weight - grades.peak[p.grade])) if alive else 0.0
+        p.priority = math.exp(power * (p.log_weight - grades.peak[p.grade])) if alive else 0.0
         grades.roots[p.grade] += p.priority
     for i in range(len(particles)):
         p = particles[i]

@@ -28,7 +28,8 @@ from vcsmc_ros.slam.state import State
 
 _MOST_CLUES = 16
 """Of each feature. Once so many have come, a search forgets as fast as it learns, and the particles
-go on alone with the likeliest poses."""
+go on alone with the likeliest poses. A clue without an id must be repeated to count, since it may
+be clutter."""
 _MOST_GUESSES = 64
 _NEWS = 0.1
 """A search is repeated when its information has grown by this share, so a long one thins out."""
@@ -162,7 +163,8 @@ class Recovery:
         self._place(found, plausible[:count], log_masses, features)
         is_open = self.searching and log_rival > log_masses.max() - MARGIN
         is_open |= len(plausible) > max(_FULL * count, 1)
-        if is_open and self._information < _MOST_CLUES:
+        repeats = 1.0 if np.all(clues["label"] >= 0) else _CORRELATION
+        if is_open and self._information < repeats * _MOST_CLUES:
             state.population["searching"] = True
         else:
             self.stop()
