@@ -24,8 +24,6 @@ _COARSE = 10.0
 """Factor on the variances, by which a place that is only near a good one still fits."""
 _SAME = 16.0
 """Squared distance, in the variance of a sighting, within which two landmarks may be one."""
-_SELDOM = 0.1
-"""Share of a landmark's scans that may hold its duplicate too, since a detection can split."""
 
 
 def with_unsettled(history: History) -> tuple[History, Ints]:
@@ -143,6 +141,6 @@ def _merged(history: History, graph: Graph, estimate: Unknowns, variance: float)
         lesser, greater = sorted(pair, key=lambda feature: hits[feature])
         alike = category[lesser] == category[greater] and names[greater] == greater
         free = ids[lesser] < 0 and ids[lesser] not in given and names[lesser] == lesser
-        if alike and free and together[lesser, greater] <= _SELDOM * hits[lesser]:
+        if alike and free and not together[lesser, greater]:
             names[lesser] = greater
     return names[estimate.matches]

@@ -94,7 +94,7 @@ class Pipeline:
         """Take an event, and return an estimate for each scan that could now be used."""
         started = perf_counter()
         self._accept(event)
-        estimates = listed(self._take_steps())
+        estimates = listed(taken) if len(taken := self._take_steps()) else []
         self.counters.filter_seconds += perf_counter() - started
         return estimates
 

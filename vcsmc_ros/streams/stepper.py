@@ -154,7 +154,9 @@ class Stepper:
         """Take the planned steps, and return an `ESTIMATE` for each scan among them."""
         self._take_planned()
         estimates, self._estimates = self._estimates, []
-        return np.concatenate(estimates) if estimates else NO_ESTIMATES
+        if len(estimates) > 1:
+            return np.concatenate(estimates)
+        return estimates[0] if estimates else NO_ESTIMATES
 
     def note_belief(self) -> None:
         """Take note that the filter's belief was changed other than by a step."""
