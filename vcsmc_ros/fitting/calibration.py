@@ -53,17 +53,14 @@ class Calibrator:
     ranks: Ranks
     executor: Executor
 
-    def run(
-        self, start: Model, iterations: int, progress: Callable[[float], None], *, far: bool = True
-    ) -> Calibration:
-        """Ascend from `start`. If that may be `far` from the peak, try coarse moves first."""
+    def run(self, start: Model, iterations: int, progress: Callable[[float], None]) -> Calibration:
+        """Ascend from `start`."""
         counted = sum(len(excerpt.log.sightings) for excerpt in self.excerpts)
         sightings = max(sum(self.ranks.gather(counted)), 1)
         point = to_vector(start, self.priors)
         curve = [self._likelihoods(start, point[None])[0] / sightings]
         likelihood = curve[0] * sightings
-        sources = dict.fromkeys(key.source for key in self.priors if key.name == "lag_noise")
-        for source in sources if far else ():
+        for source in dict.fromkeys(key.source for key in self.priors if key.name == "lag_noise"):
             candidates = point + _rescalings(self.priors, source)
             likelihoods = self._likelihoods(start, candidates)
             best = int(np.argmax(likelihoods - 0.5 * np.sum(candidates**2, axis=1)))
@@ -96,7 +93,7 @@ class Calibrator:
 
         def one(excerpt: Excerpt, point: Floats) -> Floats:
             trial = from_vector(model, self.priors, point)
-            return scan_likelihoods(excerpt, trial, self.settings, online=False)
+            return scan_likelihoods(excerpt, trial, self.settings)
 
         jobs = [
             [self.executor.submit(one, part, point) for point in points] for part in self.excerpts

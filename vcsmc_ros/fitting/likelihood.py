@@ -8,16 +8,13 @@ from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
 
 
-def scan_likelihoods(
-    excerpt: Excerpt, model: Model, settings: FilterSettings, *, online: bool
-) -> Floats:
+def scan_likelihoods(excerpt: Excerpt, model: Model, settings: FilterSettings) -> Floats:
     """Run one particle that samples nothing, and return each scan's log likelihood.
 
     This is log Ẑ with every sampled part integrated out or moment-matched, so that its gradient
-    has neither the noise nor the resampling bias of the particle estimate. With `online`, it goes
-    on estimating the online terms.
+    has neither the noise nor the resampling bias of the particle estimate.
     """
-    settings = replace(settings, num_particles=1, sampled_share=0.0, online_calibration=online)
+    settings = replace(settings, num_particles=1, sampled_share=0.0, online_calibration=False)
     estimator = excerpt.filter(model, settings)
     estimator.state.options["blend"] = True
     estimator.state.run_all(batch := estimator.lay_out(excerpt.log))

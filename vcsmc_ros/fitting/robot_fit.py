@@ -9,7 +9,6 @@ import numpy as np
 
 from vcsmc_ros.fitting.calibration import Calibrator
 from vcsmc_ros.fitting.coordinates import Priors, coordinate_of, value_of
-from vcsmc_ros.fitting.drift import loosen_drifting_terms, steady_uncertainty
 from vcsmc_ros.fitting.evidence import Judge
 from vcsmc_ros.fitting.labelling import Labelled, label
 from vcsmc_ros.fitting.ranks import Ranks
@@ -21,8 +20,9 @@ from vcsmc_ros.fitting.sensors import (
     with_own_sensors,
 )
 from vcsmc_ros.models.model import Key, Model
-from vcsmc_ros.models.motion import HEADING_TERMS
+from vcsmc_ros.models.motion import HEADING_TERMS, ONLINE_MOTION_TERMS
 from vcsmc_ros.models.robot import TERMS
+from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.models.sightings import BEARING
 from vcsmc_ros.slam.particles.particle import COMMANDED, INERTIAL
 
@@ -32,6 +32,8 @@ _SENSOR_NOISE = ("range_noise", "range_noise_growth", "bearing_noise")
 _LEAST_NOISE = 0.4
 """Of the default, for a sensor without ids beside inertial odometry. However small its noise, its
 lasting errors are larger than that odometry's, and a filter that trusted it would miss loops."""
+_LEAST_SHARE = 0.02
+"""Of its prior's spread, that an online term keeps: tomorrow's floor is not today's."""
 _SLIP_GRID = np.array([-1.0, 0.0, 1.0])
 _DISTANCE_SCALE, _SLIP_RATE = Key("distance_scale"), Key("slip_rate")
 
@@ -84,15 +86,12 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
             )
             model, curve = first.model, first.curve
         calibration = calibrator.run(
-            model,
-            _ITERATIONS // rounds,
-            partial(_within, progress, turn, rounds * 1.1),
-            far=not turn,
+            model, _ITERATIONS // rounds, partial(_within, progress, turn, rounds * 1.1)
         )
         curve += calibration.curve
         model, stddevs = _count_rates(calibration.model, passes, ranks)
         stddevs |= calibration.stddevs
-        uncertainty = steady_uncertainty(priors, calibration.conditional_stddevs)
+        uncertainty = _steady_uncertainty(priors, calibration.conditional_stddevs)
         uncertainty |= {key: 0.0 for key in held if key in uncertainty and key != scale}
         model = replace(model, uncertainty=others | uncertainty)
     if inertial:
@@ -100,7 +99,6 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
         model = model.with_terms(
             {k: max(model.term(k), _LEAST_NOISE * free[k].default) for k in noisy}
         )
-    model = loosen_drifting_terms(model, priors, labelled, settings, ranks, executor)
     if scale != _DISTANCE_SCALE and not surveyed:
         unsure = stddevs[_DISTANCE_SCALE] * priors[_DISTANCE_SCALE].prior_stddev
         model = _settle_scale(model, scale, free, unsure, contents[scale.source].mean_range)
@@ -129,6 +127,19 @@ def _corrected(model: Model, passes: list[Labelled], free: Priors, ranks: Ranks)
             corrected = model.term(key) + np.average(values, weights=weights)
             changes[key] = float(np.clip(corrected, *term.limits))
     return model.with_terms(changes)
+
+
+def _steady_uncertainty(priors: Priors, stddevs: dict[Key, float]) -> dict[Key, float]:
+    """Return the spreads of the online terms. `stddevs` are relative to the priors'.
+
+    The filter holds the other terms and takes errors as independent, so `stddevs` must too. With
+    the wider ones of the report, a minute of driving would outweigh the whole fit.
+    """
+    return {
+        key: term.prior_stddev * min(math.hypot(stddevs.get(key, 1.0), _LEAST_SHARE), 1.0)
+        for key, term in priors.items()
+        if key.name in ONLINE_MOTION_TERMS + ONLINE_SENSOR_TERMS
+    }
 
 
 def _count_rates(

@@ -20,12 +20,15 @@ _LINEAR, _RECENT = 0.2, 3
 """Beyond this travel the filter's own prediction is better than a linear one. The reference must
 then be within so many steps: a robot that has seen other things since was not held."""
 _DRIVING, _HELD = -8.0, 4.0
-"""Bounds on the log odds of being held, which stand for the chances of a change of mode. One scan
-adds no more than the upper one, since its sightings share the errors of the last step."""
+"""Bounds on the log odds of being held, which stand for the chances of a change of mode."""
+_MOST_EVIDENCE = 4.5
+"""From one scan, whose sightings share the errors of its timing and of the last step."""
 _ODOMETRY_ERROR = 0.15
 """Of a short motion, as a share of it."""
 _ENDING = 20.0
 """Log odds lost for each unit of travel that nothing is compared over."""
+_REWOUND_SHARE = 0.3
+"""Of the motion that is taken back, this much stays as uncertainty."""
 
 REFERENCE = record(
     value=(float, 2), reckoned=(float, 3), pose=(float, 3), travel=float, step=int, sensor=int
@@ -139,7 +142,7 @@ def _misfits(
 def weigh_stall(stall: Record, particles: Records, best: Record, travel: float) -> None:
     """End a step of so much travel. If a stall has begun, take back what was not driven."""
     was_held = stall.log_odds > 0.0
-    change = min(stall.evidence, _HELD) if stall.compared else -_ENDING * travel
+    change = min(stall.evidence, _MOST_EVIDENCE) if stall.compared else -_ENDING * travel
     stall.log_odds = min(max(stall.log_odds + change, _DRIVING), _HELD)
     if stall.compared or not was_held:
         stall.unsure[X] = stall.unsure[Y] = stall.unsure[YAW] = 0.0
@@ -156,4 +159,4 @@ def weigh_stall(stall: Record, particles: Records, best: Record, travel: float) 
             for axis in range(3):
                 p.mean[axis] += back[axis]
                 squared = back[YAW] ** 2 if axis == YAW else back[X] ** 2 + back[Y] ** 2
-                p.cov[axis, axis] += _ODOMETRY_ERROR**2 * squared
+                p.cov[axis, axis] += _REWOUND_SHARE**2 * squared

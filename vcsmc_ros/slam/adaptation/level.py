@@ -11,16 +11,14 @@ _LOG_FACTORS = np.linspace(-4.8, 4.8, 25)
 """Of the standard deviation."""
 FACTORS = np.exp(2.0 * _LOG_FACTORS)
 POINTS = len(FACTORS)
-_MEMORY = 100.0
-"""Independent data over which the evidence fades."""
 DENSITIES = record(values=(float, POINTS))
 
 
 @compiled
-def add_datum(log_likelihood: Record, densities: Record) -> None:
-    """Add a datum that has these densities on the grid."""
+def add_datum(log_likelihood: Record, densities: Record, memory: float) -> None:
+    """Add a datum that has these densities on the grid. It fades over `memory` later ones."""
     for k in range(POINTS):
-        log_likelihood[k] *= 1.0 - 1.0 / _MEMORY
+        log_likelihood[k] *= 1.0 - 1.0 / memory
         log_likelihood[k] += math.log(densities[k] + 1e-300)
 
 

@@ -26,6 +26,8 @@ from vcsmc_ros.slam.particles.particle import (
 
 _STRETCH = 0.3
 """Of travel."""
+_MEMORY = 100.0
+"""Stretches over which the evidence fades."""
 _SPREAD = 0.7
 """Of the prior of the log of a standard deviation."""
 _FREEDOM = 4.0
@@ -72,7 +74,7 @@ def learn_odometry(noise: Record, particles: Records, best: Record, travel: floa
             for k in range(POINTS):
                 variance = modelled * FACTORS[k] + blur
                 densities[k] = _student(measured, variance)
-            add_datum(log_likelihood, densities)
+            add_datum(log_likelihood, densities, _MEMORY)
             for g in range(GRADES):
                 grade = noise.grades[g]
                 usual = grade.usual[axis]

@@ -8,6 +8,8 @@ from vcsmc_ros.slam.adaptation.level import DENSITIES, FACTORS, POINTS, add_datu
 
 _SPREAD = 1.0
 """Of the prior of the log of a standard deviation."""
+_MEMORY = 300.0
+"""Independent measurements over which the evidence fades."""
 _LEAST = 0.2
 """Of the model's variance. Innovations do not show the part of an error that never fades."""
 _NEW_VIEW = 0.5
@@ -50,7 +52,7 @@ def learn_noise(noise: Record, m: Record, seen: Record, novelty: float) -> None:
             for k in range(POINTS):
                 change = (FACTORS[k] / m.level[row] - 1.0) * m.variance[row]
                 densities[k] = seen.others + seen.prior * _density(m, seen, row, change)
-            add_datum(noise.log_likelihoods[row], densities)
+            add_datum(noise.log_likelihoods[row], densities, _MEMORY)
             noise.factors[row] = max(
                 likely_factor(noise.log_likelihoods[row], 1.0, _SPREAD), _LEAST
             )
