@@ -74,7 +74,7 @@
     # 2000)
     num_particles: 32
     # Share of the particles, but at least 8, that are used while sightings have an id, a range and
-    # a bearing, and fit. 1 always uses all, and 0 as few as the posterior needs. (0 to 1)
+    # a bearing. 1 always uses all, and 0 as few as the posterior needs. (0 to 1)
     settled_share: 0.0
     # Where motion samples come from: the trained copula proposal, the analytic one, or the motion
     # model. (learned, guided, bootstrap)

@@ -19,7 +19,7 @@ class FilterSettings:
     settled_share: float = parameter(
         0.0,
         "Share of the particles, but at least 8, that are used while sightings have an id, a range "
-        "and a bearing, and fit. 1 always uses all, and 0 as few as the posterior needs.",
+        "and a bearing. 1 always uses all, and 0 as few as the posterior needs.",
         minimum=0.0,
         maximum=1.0,
         nav2="min_particles",

@@ -29,7 +29,10 @@ class Posterior(NamedTuple):
     def carried(self, pose: Floats, covariance: Floats) -> "Posterior":
         """Return the belief after odometry has taken its estimate on to a later one."""
         means = compose(self.means, between(self.pose, pose))
-        return self._replace(pose=pose, covariance=covariance, means=means)
+        swings = np.tile(np.eye(3), (len(means), 1, 1))
+        swings[:, :2, 2] = (means - self.means)[:, [1, 0]] * [-1.0, 1.0]
+        own = swings @ self.covariances @ np.swapaxes(swings, 1, 2)
+        return self._replace(pose=pose, covariance=covariance, means=means, covariances=own)
 
     def draws(self, count: int) -> Floats:
         """Return equally likely poses, whose spread about `pose` is the published covariance.
