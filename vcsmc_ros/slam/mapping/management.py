@@ -6,7 +6,7 @@ from vcsmc_ros.models.free_space import clear_distance
 from vcsmc_ros.models.measurements.base import POSITION, fixes_feature
 from vcsmc_ros.models.measurements.polar import range_and_bearing, target
 from vcsmc_ros.models.sightings import UNLABELLED
-from vcsmc_ros.numerics.algebra import inverse_2x2
+from vcsmc_ros.numerics.algebra import inverse_2x2, wrap
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record
 from vcsmc_ros.slam.association.candidates import relative_variance
@@ -36,6 +36,8 @@ _REFUTED_COST = 2.0
 """The same, where a scanner saw the background or a wall instead. No return at all says less."""
 _DEPTH = 0.15
 """Share of its distance by which a landmark's own face may be nearer. More is an occlusion."""
+_SHADOW, _THROUGH_SHADOW = 0.04, 0.2
+"""Within this angle of a nearer sighting, a landmark keeps this share of its detection chance."""
 _LONGEST_PROBATION = 30.0
 """Looks. What a scanner finds where it saw nothing before is likely a person, or a wall's end."""
 _PATIENCE = 200
@@ -96,6 +98,8 @@ def _review(p: Record, scan: Record, coverage: Record, node: int) -> tuple[float
             clear = _clear_towards(p, scan, node, distance, bearing)
             chance *= clear > (1.0 - _DEPTH) * distance
             cost = _MISS_COST if clear == math.inf else _REFUTED_COST
+        elif chance > 0.0 and _is_behind_a_sighting(scan, distance, bearing):
+            chance *= _THROUGH_SHADOW
         missed = 1.0 - track.presence * chance
         track.presence *= (1.0 - chance) / missed
         if track.hits < SURVEYED and (scan.moved or scan.swept or track.hits < MATURE):
@@ -120,6 +124,16 @@ def learn_detection(p: Record, step: int, coverage: Record) -> None:
         if track.hits >= MATURE and track.feature == POSITION:
             distance, bearing = _polar(p, node)
             note_chance(coverage, distance, bearing, track.last_seen == step, track.presence)
+
+
+@compiled
+def _is_behind_a_sighting(scan: Record, distance: float, bearing: float) -> bool:
+    for j in range(scan.count):
+        m = scan.observations[j].measurement
+        behind = m.measured[1] and distance > m.value[0] + 2.0 * math.sqrt(m.variance[0])
+        if behind and abs(wrap(bearing - m.value[1])) < _SHADOW:
+            return True
+    return False
 
 
 @compiled
