@@ -60,11 +60,8 @@ class Screen:
 
     def would_pass(self, sightings: Floats, counts: Ints) -> NDArray[np.bool_]:
         """Tell which of some scans, with so many sightings each, `passing` would not change."""
-        (landmark, distance, bearing), stddevs = (
-            sightings.T[:3],
-            sightings.T[RANGE_STDDEV:DIRECTION],
-        )
-        details = sightings.T[DIRECTION:]
+        landmark, distance, bearing = sightings.T[:RANGE_STDDEV]
+        stddevs, details = sightings.T[RANGE_STDDEV:DIRECTION], sightings.T[DIRECTION:]
         unsound = (distance < self._min_range) | (distance > self._max_range)
         unsound |= (np.abs(bearing) > pi) | np.isnan(np.fmax(distance, bearing))
         unsound |= (landmark < -1) | (landmark > _LARGEST_ID) | np.isinf(details).any(axis=0)

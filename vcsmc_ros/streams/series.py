@@ -1,7 +1,7 @@
 """Finding the scans of a recording that need no care of their own, which is most of them.
 
-Such a scan is sound, and comes in order between two others like it. Arrays of them cost a tenth as
-much to handle. All other scans go one by one, as they do in the node, so the result is the same.
+Such a scan is sound, and comes in order between two others like it. Arrays of them cost far less
+to handle. All other scans go one by one, as they do in the node, so the result is the same.
 """
 
 from collections.abc import Iterator

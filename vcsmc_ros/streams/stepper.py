@@ -109,10 +109,8 @@ class Stepper:
         if scan.source not in self._sensors:
             self._take_planned()
             self._sensors[scan.source] = self._add_sensor(scan)
-        has_news, sensor = (
-            bool(scan.rows) or scan.free_space is not None,
-            self._sensors[scan.source],
-        )
+        has_news = bool(scan.rows) or scan.free_space is not None
+        sensor = self._sensors[scan.source]
         wanted = scan.stamp if has_news and not late else nan
         self._plan_step(time, scan, sensor, wanted, scan.stamp - lag)
         self._last_sensor = (lag, sensor, scan.sensor_pose)
@@ -204,10 +202,8 @@ class Stepper:
         steps, results = batch.steps, np.zeros(len(planned), ESTIMATE)
         for name in ("pose", "covariance", "effective_sample_size"):
             results[name] = steps[name]
-        results["stamp"], results["odometry"] = (
-            planned["stamp"],
-            batch.paths[steps["path"][:, 1] - 1],
-        )
+        results["stamp"] = planned["stamp"]
+        results["odometry"] = batch.paths[steps["path"][:, 1] - 1]
         self._estimates.append(results[np.isfinite(planned["stamp"])])
         needed = results["odometry"][:, 0].searchsorted(self._reached - self._history) - 1
         self._beliefs += listed(results[max(needed, 0) :])
@@ -217,11 +213,8 @@ class Stepper:
     def _lay_out(self) -> tuple[Records, Batch]:
         """Return the planned steps and their batch, and start a new plan."""
         planned = np.frombuffer(self._planned, _PLANNED)
-        steps, times, ends = (
-            np.zeros(len(planned), STEP),
-            planned["times"],
-            planned["count"].cumsum(),
-        )
+        steps = np.zeros(len(planned), STEP)
+        times, ends = planned["times"], planned["count"].cumsum()
         steps["scan"][1:, 0], steps["scan"][:, 1] = ends[:-1], ends
         steps["sensor"], steps["sensor_pose"] = planned["sensor"], planned["sensor_pose"]
         odometry = self._buffer.span(min(self._taken, times.min()), max(self._reached, times.max()))
