@@ -30,10 +30,3 @@ def test_each_step_goes_on_from_the_last_and_has_its_sensor_where_the_scan_was_t
     np.testing.assert_allclose(batch.paths, at(odometry, batch.paths[:, 0]))
     expected = compose(between(reached[1:, 1:], at(odometry, taken)[:, 1:]), mounts[:, :3])
     np.testing.assert_allclose(between(expected, steps["sensor_pose"][:, :3]), 0.0, atol=1e-9)
-
-
-@pytest.mark.parametrize(("rate", "rows"), [(20, 21), (50, 51), (1000, 54)])
-def test_only_fast_odometry_is_thinned(rate, rows):
-    odometry = np.outer(np.arange(rate + 1) / rate, np.ones(4))
-    batch = batch_along(np.zeros(1, STEP), odometry, 0.0, np.ones((1, 2)), NO_SIGHTINGS)
-    assert len(batch.paths) == rows

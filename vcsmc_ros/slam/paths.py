@@ -2,12 +2,9 @@
 
 import math
 
-from vcsmc_ros.models.motion import SMOOTHING_SECONDS
 from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import Record, Records, local, record
 
-_SPACING = SMOOTHING_SECONDS / 8
-"""Samples that are closer in time tell the motion model nothing more, and are left out."""
 _SAMPLE = record(row=(float, 4))
 
 
@@ -20,11 +17,9 @@ def cut_paths(
     for k in range(len(steps)):
         reached, steps[k].path[0] = max(reached, min(times[k, 0], odometry[-1, 0])), row - 1
         while after < len(odometry) and odometry[after, 0] < reached:
-            if odometry[after, 0] > paths[row - 1, 0] + _SPACING:
-                for column in range(4):
-                    paths[row, column] = odometry[after, column]
-                row += 1
-            after += 1
+            for column in range(4):
+                paths[row, column] = odometry[after, column]
+            after, row = after + 1, row + 1
         after = _interpolate(odometry, after, reached, paths[row])
         if times[k, 1] != reached:
             _interpolate(odometry, after, times[k, 1], taken)
