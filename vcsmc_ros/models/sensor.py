@@ -71,7 +71,7 @@ def read(kind: int, sensor: Record, sighting: Record, m: Record) -> bool:
             present |= 1 << column
     if present & _CHECKED[kind] != _NEEDED[kind]:
         return False
-    m.kind, m.feature = kind, FEATURE_OF[kind]
+    m.kind, m.feature, m.burstiness = kind, FEATURE_OF[kind], 0.0
     _read(kind, sensor, sighting, m)
     return True
 

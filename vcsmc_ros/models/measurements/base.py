@@ -37,6 +37,7 @@ MEASUREMENT = record(
     variance=(float, 2),
     mode_count=int,
     modes=(MODE, MAX_MODES),  # the first is the ordinary one
+    burstiness=float,  # correlation of being shifted, from one of a landmark's measurements to the next
     outlier_rate=float,
     span=float,  # of the values that an outlier can take; zero for the sensor's field of view
     stretch=float,  # determinant of the correction from the sighting to `value`
@@ -94,6 +95,15 @@ def fixes_feature(m: Record) -> bool:
 def mode_error(m: Record, mode: Record, error: float) -> float:
     """Return the first row's error from the mean of one mode."""
     return float(error - mode.shift) if m.feature == POSITION else wrap(error - mode.shift)
+
+
+@compiled
+def shifted_share(m: Record) -> float:
+    """Return the weight of the modes that have a shift."""
+    share = 0.0
+    for k in range(m.mode_count):
+        share += m.modes[k].weight * (m.modes[k].shift != 0.0)
+    return share
 
 
 @compiled

@@ -19,6 +19,8 @@ _THROUGH, _AROUND = 8.0, 0.3
 """A blocked range reads long: through an obstacle by so many standard deviations, or by a
 reflection by this share of itself. Each has a spread of 0.4 of that, so that few read short."""
 _DETOUR_SPREAD = 0.4
+_BURSTINESS = 0.8
+"""An obstacle stays in the way for about five ranges."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +34,7 @@ class BlockingTerms:
 def _read(sensor: Record, sighting: Record, m: Record) -> None:
     polar.read_polar(sensor, sighting, m)
     add_tailed_mode(m, 1.0 - sensor.blocked_rate, 0.0, sensor.tail_rate)
-    through = _THROUGH * math.sqrt(m.variance[0])
+    m.burstiness, through = _BURSTINESS, _THROUGH * math.sqrt(m.variance[0])
     for detour in (through, max(_AROUND * m.value[0], 2.0 * through)):
         inflation = (_DETOUR_SPREAD * detour) ** 2 / m.variance[0]
         add_mode(m, 0.5 * sensor.blocked_rate, detour, inflation)

@@ -3,7 +3,7 @@
 import math
 
 from vcsmc_ros.models import sensor
-from vcsmc_ros.models.measurements.base import LINEARISATION, MAX_MODES, mode_error
+from vcsmc_ros.models.measurements.base import LINEARISATION, MAX_MODES, mode_error, shifted_share
 from vcsmc_ros.models.viewpoint import SENSED
 from vcsmc_ros.numerics.algebra import normal_density
 from vcsmc_ros.numerics.compilation import compiled
@@ -19,6 +19,7 @@ INNOVATION = record(
     noise=(float, 2),  # variances
     densities=(float, MAX_MODES),  # of each mode, times its weight
     node=int,
+    burst=float,  # its track's
 )
 
 
@@ -31,18 +32,18 @@ def innovate(p: Record, terms: int, m: Record, node: int, innovation: Record) ->
     )
     h, innovation.node = linear.jacobian, node
     spread[0], spread[1], _, spread[2] = prediction_covariance(p, terms, h, node, h, node)
-    finish_innovation(m, innovation)
+    finish_innovation(m, p.nodes[node].burst, innovation)
 
 
 @compiled
-def finish_innovation(m: Record, innovation: Record) -> None:
+def finish_innovation(m: Record, burst: float, innovation: Record) -> None:
     """Set the noise, given the spread, and blank a row that was not measured.
 
     A prediction that is wide across the line of sight is an arc, not an ellipse. The variances of
     the second-order terms keep a precise sensor from fixing the first, crude correction in place.
     """
     linear, spread = innovation.linear, innovation.spread
-    across = min(spread[2], 1.0)
+    across, innovation.burst = min(spread[2], 1.0), burst
     innovation.noise[0] = m.variance[0] + linear.curvature[0] * across * across
     innovation.noise[1] = m.variance[1] + linear.curvature[1] * across * spread[0]
     for row in range(2):
@@ -66,10 +67,26 @@ def innovation_covariance(
 def weigh_modes(m: Record, innovation: Record) -> float:
     """Set the density of each mode of the noise, and return their sum."""
     error, total = innovation.linear.error, 0.0
+    usual = shifted_share(m) if m.burstiness > 0.0 else 0.0
     for k in range(m.mode_count):
         mode = m.modes[k]
         xx, xy, yy = innovation_covariance(innovation, mode.inflation, mode.inflation)
         density = normal_density(mode_error(m, mode, error[0]), error[1], xx, xy, yy)
         innovation.densities[k] = mode.weight * density
+        if usual > 0.0:
+            innovation.densities[k] *= 1.0 + innovation.burst / (usual - (mode.shift == 0.0))
         total += innovation.densities[k]
     return total
+
+
+@compiled
+def next_burst(m: Record, innovation: Record, scale: float) -> float:
+    """Return a track's `burst` after a measurement. Each mode's chance is `scale` times its density.
+
+    The modes with a shift and those without are the states of a Markov chain. An outlier counts
+    as shifted.
+    """
+    shifted = 1.0
+    for k in range(m.mode_count):
+        shifted -= scale * innovation.densities[k] * (m.modes[k].shift == 0.0)
+    return float(m.burstiness * (shifted - shifted_share(m)))

@@ -23,6 +23,7 @@ from vcsmc_ros.slam.association.innovation import (
     INNOVATION,
     innovate,
     innovation_covariance,
+    next_burst,
     weigh_modes,
 )
 from vcsmc_ros.slam.association.outliers import note_accepted, note_rejected
@@ -91,6 +92,9 @@ def observe(
     chosen, correction, uniform = _draw(
         odds.weights, count, seen.outlier_density, total, power, uniform
     )
+
+    if m.burstiness > 0.0 and seen.label != UNLABELLED and nodes == 1:
+        p.nodes[innovation.node].burst = next_burst(m, innovation, seen.match_prior / total)
 
     outcome.slot, outcome.error[0], outcome.error[1] = NONE, math.nan, math.nan
     matched, blended = chosen < nodes, blend and seen.label != UNLABELLED and nodes > 0

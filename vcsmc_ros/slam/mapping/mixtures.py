@@ -91,7 +91,7 @@ def _density(view: Record, m: Record, place: Record, height: float, innovation: 
     for entry in range(3):
         x, y = _cross(place, h[entry // 2])
         innovation.spread[entry] = x * h[min(entry, 1), SENSED] + y * h[min(entry, 1), SENSED + 1]
-    finish_innovation(m, innovation)
+    finish_innovation(m, 0.0, innovation)
     return weigh_modes(m, innovation)
 
 

@@ -24,7 +24,7 @@ def start_track(track: Record, scan: Record, slot: int, feature: int) -> None:
     track.series.explained = track.series.leak = 0.0
     extend(track.series, 0.0)
     track.covisible, track.support, track.probation = 0, 1.0, 0.0
-    track.presence, track.rejections = _FIRST_PRESENCE, 0.0
+    track.presence, track.rejections, track.burst = _FIRST_PRESENCE, 0.0, 0.0
 
 
 @compiled

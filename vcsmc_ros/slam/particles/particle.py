@@ -51,6 +51,7 @@ TRACK = record(
     probation=float,  # more support that it needs, having appeared where nothing was seen before
     presence=float,  # chance that it is there and not hidden
     rejections=float,  # recent sightings with its id that did not fit
+    burst=float,  # how much likelier than usual a shifted mode is for its next measurement
 )
 """The history of a node."""
 
