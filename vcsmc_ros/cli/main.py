@@ -27,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return the exit status."""
     gc.set_threshold(_ALLOCATIONS)
     atexit.register(gc.freeze)  # the last collection would only delay the exit
-    options = _parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
+    options = _parser(argv).parse_args(argv)
     # Unwinding, unlike dying, removes drafts and unpacked bags.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNALLED + number))
     try:
@@ -43,10 +44,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    """Imports take time, so only the command that is named is declared."""
     parser = _Parser(prog="vcsmc", description="Landmark SLAM for ROS 2 that tunes itself.")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in set(argv[:1]).intersection(COMMANDS) or COMMANDS:
         import_module(f"vcsmc_ros.cli.{name}").add_parser(subparsers)
     return parser
 

@@ -1,6 +1,7 @@
 """The size of a robot's world, which gives every length in the filter its scale."""
 
-import numpy as np
+from math import isfinite
+from statistics import median
 
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.models.sightings import RANGE
@@ -12,6 +13,5 @@ SMALLEST, LARGEST = 1e-3, 1e5
 
 def size_of(sightings: Floats) -> float:
     """Return the median range over the reference or, without any range, one."""
-    ranges = sightings[np.isfinite(sightings[:, RANGE]), RANGE]
-    size = np.median(ranges) / REFERENCE_RANGE if len(ranges) else 1.0
-    return float(np.clip(size, SMALLEST, LARGEST))
+    ranges = [*filter(isfinite, sightings[:, RANGE].tolist())]
+    return float(min(max(median(ranges) / REFERENCE_RANGE, SMALLEST), LARGEST)) if ranges else 1.0

@@ -127,7 +127,7 @@ class State:
         self.odometer["travel"] += 1.0  # so that a standing robot's next scan counts in full
 
     def use_all_particles(self) -> None:
-        """Bring back the particles that were set aside, and keep them for a while."""
+        """Bring back the particles that were set aside."""
         seed, step = self.options["seed"], self.odometer["step"]
         use_all_particles(self.particles, self._block["population"], self.store, seed, step)
 

@@ -120,8 +120,7 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
             population.ambiguous = scan.unlabelled
 
         # Resample.
-        population.gripping = 0 if _shows_slip(every, parts) else population.gripping + 1
-        wanted = particles_needed(every, population, scan.plain)
+        wanted = particles_needed(every, population, scan.plain, _shows_slip(every, parts))
         resample(every, population, store, wanted, draws.uniform(key, 0, draws.RESAMPLING))
         particles, leader = every[: population.count], every[population.best]
         _prepare_map(particles, leader, scan, store)

@@ -30,9 +30,9 @@ class Block(NamedTuple):
 
     def urgent(self) -> list[int]:
         """Return the indices of all the others but the punctual scans, which may be taken later."""
-        stamps = [nan if type(event) is Transform else event.stamp for event in self.others]
+        stamps = np.array([nan if type(e) is Transform else e.stamp for e in self.others], float)
         with np.errstate(all="ignore"):
-            delays = np.append(nan, self.samples[:, 0])[self.places] - stamps
+            delays = np.append(nan, self.samples[:, 0])[np.array(self.places, int)] - stamps
         return [*np.flatnonzero(~(np.abs(delays) < _PUNCTUAL)).tolist()]
 
 

@@ -22,8 +22,8 @@ POPULATION = record(
     collapsed=bool,  # it has
     count=int,  # the first so many particles are in use
     best=int,
-    calm=int,  # steps since the last sign of ambiguity
-    gripping=int,  # steps since the last sign of a slip
+    unsettled=int,  # steps for which the last sign of ambiguity still counts
+    slipping=int,  # and the last sign of a slip
     ambiguous=bool,  # the last sightings included one without an id
     searching=bool,  # relocalisation is under way, and sightings are left to it
     # Each particle is one of a search's poses. They then share their draws and sample no motion,
@@ -78,16 +78,15 @@ def _has_pose(p: Record) -> bool:
 
 
 @compiled
-def particles_needed(particles: Records, population: Record, plain: bool) -> int:
+def particles_needed(particles: Records, population: Record, plain: bool, slips: bool) -> int:
     """Return the count for a scan. It is `plain` if each measurement fixes its feature."""
     unsure = population.searching or population.multimodal or population.ambiguous
-    unsure = unsure or particles[population.best].mixture_count > 0
-    population.calm = population.calm + 1 if plain and not unsure else 0
-    if population.calm <= _CALM_STEPS:
+    unsure = unsure or not plain or particles[population.best].mixture_count > 0
+    population.unsettled = 1 + _CALM_STEPS if unsure else max(population.unsettled - 1, 0)
+    population.slipping = 1 + _GRIPPING_STEPS if slips else max(population.slipping - 1, 0)
+    if population.unsettled:
         return len(particles)
-    return int(
-        0 if population.collapses and population.gripping > _GRIPPING_STEPS else population.fewest
-    )
+    return int(0 if population.collapses and not population.slipping else population.fewest)
 
 
 @compiled

@@ -107,9 +107,8 @@ def _set_priorities(particles: Records, best: Record, ambiguous: bool) -> None:
 def use_all_particles(
     particles: Records, populations: Records, store: Store, seed: int, step: int
 ) -> None:
-    """Bring back the particles that were set aside, and keep them for a while."""
+    """Bring back the particles that were set aside."""
     population = populations[0]
-    population.calm = 0
     if population.count < len(particles):
         uniform = draws.uniform(draws.key_of(seed, step), 0, draws.RESAMPLING)
         resample(particles, population, store, len(particles), uniform)

@@ -49,7 +49,7 @@ def read_blocks(
 def _items(
     bag: Bag, selection: Selection, settings: StreamSettings, counters: Counters
 ) -> Iterator[Event | bytes]:
-    """Odometry stays serialised where it has the layout of the last that was read."""
+    """Odometry stays serialised unless its layout differs from that of the last."""
     converters: dict[str, list[Converter]] = {
         name: [sighting_converter(bag.topics[name].type, name, settings)]
         for name in selection.sightings
@@ -76,8 +76,8 @@ def _items(
             yield record.data
             continue
         if record.topic == direct and (odometry := read_odometry(record.data)):
+            yield odometry if layout else record.data
             layout = layout_of(record.data)
-            yield odometry
             continue
         if record.topic in moving:
             links = read_transforms(record.data) if bag.is_cdr(record.topic) else None
