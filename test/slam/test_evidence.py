@@ -39,6 +39,7 @@ ROBOT = RobotModel(
 SHARE, RUNS = 0.6, 1500
 RANGES = [9.25, 7.9, 7.45]
 WITH_A_JUMP = [9.1, 6.5, 5.6]
+WITH_A_BURST = [3.0, 3.3, 2.4]
 
 
 def drive(label, ranges=RANGES):
@@ -52,26 +53,33 @@ def drive(label, ranges=RANGES):
     )
 
 
-def kalman_sum(ranges, beacons, match_prior, outlier_rate):
-    """Sum over each step's slip, and each sighting's beacon and noise level, if it has one."""
-    slips = [(1 - ROBOT.slip_rate, 1.0), (ROBOT.slip_rate, 1 - SHARE + SHARE * SLIP_VARIANCE)]
-    levels = [(1 - ROBOT.tail_rate, 1.0), (ROBOT.tail_rate, TAIL_VARIANCE)]
-    sources = [None, *product(beacons, levels)]
-    filters = [(1.0, 0.0, 0.0)]
+def noise_modes(measured, blocked):
+    """List each mode's chance, bias and variance, for a given chance of a blocked path."""
+    noise, tail = ROBOT.range_noise, ROBOT.tail_rate
+    clear = [(1 - tail, noise**2), (tail, TAIL_VARIANCE * noise**2)]
+    detours = (8 * noise, max(0.3 * measured, 16 * noise)) if blocked else ()
+    modes = [((1 - blocked) * chance, 0.0, variance) for chance, variance in clear]
+    return modes + [(blocked / 2, detour, (0.4 * detour) ** 2) for detour in detours]
+
+
+def kalman_sum(ranges, beacons, match_prior, outlier_rate, robot=ROBOT):
+    """Sum over each step's slip, and each sighting's beacon and mode of noise, if it has one."""
+    slips = [(1 - robot.slip_rate, 1.0), (robot.slip_rate, 1 - SHARE + SHARE * SLIP_VARIANCE)]
+    after_clear = 0.2 * robot.blocked_rate
+    after_blocked = after_clear + 0.8 * (robot.blocked_rate > 0)
+    filters = [(1.0, 0.0, 0.0, robot.blocked_rate)]
     for step, measured in enumerate(ranges):
         outlier, grown = outlier_rate / (2 * np.mean(ranges[: step + 1])), []
-        for (weight, x, variance), (chance, motion), source in product(filters, slips, sources):
-            x, variance = x + 1, variance + motion * ROBOT.forward_noise**2
-            if source is None:
-                grown.append((weight * chance * outlier, x, variance))
-                continue
-            beacon, (level_chance, level) = source
-            error, total = measured - (beacon - x), variance + level * ROBOT.range_noise**2
-            density = match_prior * level_chance * norm.pdf(error, scale=np.sqrt(total))
-            gain = variance / total
-            grown.append((weight * chance * density, x - gain * error, variance * (1 - gain)))
+        for (weight, x, variance, blocked), (chance, motion) in product(filters, slips):
+            weight, x, variance = weight * chance, x + 1, variance + motion * ROBOT.forward_noise**2
+            grown.append((weight * outlier, x, variance, after_blocked))
+            for beacon, (share, bias, noise) in product(beacons, noise_modes(measured, blocked)):
+                error, total = measured - bias - (beacon - x), variance + noise
+                density = match_prior * share * norm.pdf(error, scale=np.sqrt(total))
+                gain, then = variance / total, after_blocked if bias else after_clear
+                grown.append((weight * density, x - gain * error, variance * (1 - gain), then))
         filters = grown
-    return sum(weight for weight, _, _ in filters)
+    return sum(weight for weight, *_ in filters)
 
 
 def estimates(model, proposal, landmarks, log, steps, runs=RUNS):
@@ -108,6 +116,13 @@ def test_it_is_unbiased_across_a_jump(survey):
     model = Model.of(ROBOT, load_model().network)
     values = estimates(model, "learned", survey({7: (10, 0)}), drive(7, WITH_A_JUMP), 3, 6 * RUNS)
     exact = kalman_sum(WITH_A_JUMP, [10], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate)
+    assert_unbiased(values, exact)
+
+
+def test_it_is_unbiased_across_a_burst_of_blocked_ranges(survey):
+    robot = replace(ROBOT, blocked_rate=0.1, slip_rate=0.0)
+    values = estimates(Model.of(robot), "guided", survey({7: (4, 0)}), drive(7, WITH_A_BURST), 3)
+    exact = kalman_sum(WITH_A_BURST, [4], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate, robot)
     assert_unbiased(values, exact)
 
 

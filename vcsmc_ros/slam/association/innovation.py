@@ -68,23 +68,23 @@ def weigh_modes(m: Record, innovation: Record) -> float:
     """Set the density of each mode of the noise, and return their sum."""
     error, total = innovation.linear.error, 0.0
     usual = shifted_share(m) if m.burstiness > 0.0 else 0.0
+    burst = max(innovation.burst, -usual)  # it may date from a model with a higher rate
     for k in range(m.mode_count):
         mode = m.modes[k]
         xx, xy, yy = innovation_covariance(innovation, mode.inflation, mode.inflation)
         density = normal_density(mode_error(m, mode, error[0]), error[1], xx, xy, yy)
         innovation.densities[k] = mode.weight * density
         if usual > 0.0:
-            innovation.densities[k] *= 1.0 + innovation.burst / (usual - (mode.shift == 0.0))
+            innovation.densities[k] *= 1.0 + burst / (usual - (mode.shift == 0.0))
         total += innovation.densities[k]
     return total
 
 
 @compiled
 def next_burst(m: Record, innovation: Record, scale: float) -> float:
-    """Return a track's `burst` after a measurement. Each mode's chance is `scale` times its density.
+    """Return a track's next `burst`. Each mode's chance is `scale` times its density.
 
-    The modes with a shift and those without are the states of a Markov chain. An outlier counts
-    as shifted.
+    Being shifted or not is a Markov chain over a landmark's measurements. An outlier is shifted.
     """
     shifted = 1.0
     for k in range(m.mode_count):

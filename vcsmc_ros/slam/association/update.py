@@ -93,9 +93,6 @@ def observe(
         odds.weights, count, seen.outlier_density, total, power, uniform
     )
 
-    if m.burstiness > 0.0 and seen.label != UNLABELLED and nodes == 1:
-        p.nodes[innovation.node].burst = next_burst(m, innovation, seen.match_prior / total)
-
     outcome.slot, outcome.error[0], outcome.error[1] = NONE, math.nan, math.nan
     matched, blended = chosen < nodes, blend and seen.label != UNLABELLED and nodes > 0
     if matched:
@@ -107,8 +104,11 @@ def observe(
         matched = m.modes[mode].shift == 0.0 or p.nodes[innovation.node].hits >= MATURE
         for k in range(0 if blended else m.mode_count):
             innovation.densities[k] = 1.0 if k == mode else 0.0
+    scale = seen.match_prior / total if blended else 1.0 * matched
+    if m.burstiness > 0.0 and (matched or (seen.label != UNLABELLED and nodes > 0)):
+        p.nodes[innovation.node].burst = next_burst(m, innovation, scale)
     if matched or blended:
-        _absorb(p, scan, m, innovation, seen.match_prior / total if blended else 1.0)
+        _absorb(p, scan, m, innovation, scale)
         outcome.error[0], outcome.error[1] = innovation.linear.error[0], innovation.linear.error[1]
     outcome.fate = TENTATIVE
     if matched:
