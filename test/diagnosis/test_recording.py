@@ -70,6 +70,19 @@ def test_causes_that_explain_the_data_equally_are_both_named(judge):
     assert all(finding.message.startswith("Or, as likely") for finding in others)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_anchor_that_is_blocked_at_the_start_is_no_fault_of_the_set_up(judge, seed):
+    scenario = room("anchors", seed)
+    events = [
+        event._replace(rows=[(0, r[1] + 3.5, *r[2:]) if r[0] == 0 else r for r in event.rows])
+        if isinstance(event, Scan) and event.stamp < START_TIME + 3
+        else event
+        for event in events_of(scenario, 15.0, seed)
+    ]
+    findings = judge(scenario, events, thorough=True).findings
+    assert not {finding.code for finding in findings} & {*SET_UP_FAULTS}
+
+
 @pytest.mark.parametrize("kind", ["tags", "classes", "one_tag"])
 def test_a_sound_room_has_no_finding_however_hard_one_looks(judge, kind):
     assert judge(room(kind), events_of(room(kind), 30.0), thorough=True).findings == []

@@ -9,7 +9,7 @@ from vcsmc_ros.diagnosis.findings import Finding
 from vcsmc_ros.diagnosis.trials import Case, Trial, refined, try_out
 from vcsmc_ros.models.sightings import BEARING, RANGE
 from vcsmc_ros.models.size import REFERENCE_RANGE
-from vcsmc_ros.streams.events import Odometry, PointScan, Scan
+from vcsmc_ros.streams.events import Odometry, PointScan, Scan, Transform
 
 FEWEST_SCANS = 40
 _REFINED = 3
@@ -62,7 +62,9 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
     if case.prior_map is None:
         return _likeliest(case, families, typical)
     if not (bearings and ranges):
-        return _likeliest(case, families + map_causes(), typical)
+        # Half sightings place a robot slowly, and a wrong first fix is no fault of the set-up.
+        found = _likeliest(case, families + map_causes(), typical)
+        return found and _likeliest(_later(case), [[cause] for cause, _ in found], typical)
     alone = _likeliest(replace(case, prior_map=None), families, typical)
     rivals = [[cause] for cause, _ in alone]
     rivals += [
@@ -88,6 +90,13 @@ def _likeliest(
     return [
         (t.cause, (t.log_odds - as_is.log_odds) / count) for t in tied if t.cause.is_large(typical)
     ]
+
+
+def _later(case: Case) -> Case:
+    """Return a case without the first third of its odometry and scans."""
+    first = len(case.events) // 3
+    mounts = [event for event in case.events[:first] if isinstance(event, Transform)]
+    return replace(case, events=[*mounts, *case.events[first:]])
 
 
 def _evidence(trial: Trial) -> float:
