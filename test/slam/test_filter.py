@@ -8,7 +8,7 @@ from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.numerics.geometry import between, transform
 from vcsmc_ros.parameters.filter import FilterSettings
-from vcsmc_ros.simulation import large_map, named_scenario, simulate
+from vcsmc_ros.simulation import large_map, named_scenario, room, simulate
 from vcsmc_ros.simulation.detector import MOVER_RADIUS
 from vcsmc_ros.slam.batches import batch_of_log
 from vcsmc_ros.slam.filter import MAX_SIGHTINGS, Filter
@@ -274,3 +274,26 @@ def test_a_robot_that_is_carried_away_recovers(with_map):
     errors = position_errors(result.poses, drive)
     assert np.linalg.norm(np.diff(drive.poses[:, :2], axis=0), axis=1).max() > 2.0
     assert errors[-1] < 0.5
+
+
+def late_error(scenario, drive, since):
+    poses = replay(drive.log, load_model(), FilterSettings(), scenario.survey()).poses
+    errors = position_errors(poses, drive)[drive.log.stamps > drive.log.stamps[0] + since]
+    return np.sqrt(np.mean(errors**2))
+
+
+def test_a_robot_that_is_carried_among_four_radios_recovers_in_most_rooms():
+    scenarios = [replace(room("anchors", seed), kidnap_interval=20.0) for seed in range(20)]
+    errors = [
+        late_error(s, simulate(s, seed=k, duration=35.0), 30) for k, s in enumerate(scenarios)
+    ]
+    assert np.mean(np.array(errors) < 0.2) >= 0.85
+
+
+def test_an_anchor_that_is_blocked_at_the_start_leaves_no_room_lost():
+    for seed in range(20):
+        scenario = room("anchors", seed)
+        drive = simulate(scenario, seed=seed, duration=20.0)
+        first = drive.log.sightings[: drive.log.starts[30]]
+        first[first[:, 0] == seed % 4, 1] += 1 + seed % 5
+        assert late_error(scenario, drive, 10) < 0.5

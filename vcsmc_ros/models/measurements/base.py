@@ -107,6 +107,15 @@ def shifted_share(m: Record) -> float:
 
 
 @compiled
+def mode_weight(m: Record, mode: Record, burst: float) -> float:
+    """Return a mode's weight if a shift is likelier than usual by `burst`."""
+    usual = shifted_share(m) if m.burstiness > 0.0 else 0.0
+    if usual == 0.0:
+        return float(mode.weight)
+    return float(mode.weight * (1.0 + max(burst, -usual) / (usual - (mode.shift == 0.0))))
+
+
+@compiled
 def variance_of(stated_stddev: float, modelled: float) -> float:
     """Return the variance that a sighting states, or else the model's."""
     variance = stated_stddev**2 if stated_stddev > 0.0 else modelled

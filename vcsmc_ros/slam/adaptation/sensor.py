@@ -1,6 +1,6 @@
 """Learning a sensor's noise from the best particle's innovations."""
 
-from vcsmc_ros.models.measurements.base import mode_error
+from vcsmc_ros.models.measurements.base import mode_error, mode_weight
 from vcsmc_ros.numerics.algebra import inverse_2x2, normal_density
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, local, record
@@ -35,6 +35,7 @@ COMPARISON = record(
     noise=(float, 2),
     prior=float,  # weight of that match
     others=float,  # density of every other explanation
+    burst=float,  # that landmark's
     travel=float,  # since that landmark's last sighting
 )
 
@@ -67,7 +68,8 @@ def _density(m: Record, seen: Record, row: int, change: float) -> float:
         mode = m.modes[k]
         xx, yy = spread[0] + mode.inflation * first, spread[2] + mode.inflation * second
         error = mode_error(m, mode, seen.error[0])
-        total += mode.weight * normal_density(error, seen.error[1], xx, spread[1], yy)
+        density = normal_density(error, seen.error[1], xx, spread[1], yy)
+        total += mode_weight(m, mode, seen.burst) * density
     return float(total)
 
 

@@ -3,7 +3,13 @@
 import math
 
 from vcsmc_ros.models import sensor
-from vcsmc_ros.models.measurements.base import LINEARISATION, MAX_MODES, mode_error, shifted_share
+from vcsmc_ros.models.measurements.base import (
+    LINEARISATION,
+    MAX_MODES,
+    mode_error,
+    mode_weight,
+    shifted_share,
+)
 from vcsmc_ros.models.viewpoint import SENSED
 from vcsmc_ros.numerics.algebra import normal_density
 from vcsmc_ros.numerics.compilation import compiled
@@ -67,15 +73,11 @@ def innovation_covariance(
 def weigh_modes(m: Record, innovation: Record) -> float:
     """Set the density of each mode of the noise, and return their sum."""
     error, total = innovation.linear.error, 0.0
-    usual = shifted_share(m) if m.burstiness > 0.0 else 0.0
-    burst = max(innovation.burst, -usual)  # it may date from a model with a higher rate
     for k in range(m.mode_count):
         mode = m.modes[k]
         xx, xy, yy = innovation_covariance(innovation, mode.inflation, mode.inflation)
         density = normal_density(mode_error(m, mode, error[0]), error[1], xx, xy, yy)
-        innovation.densities[k] = mode.weight * density
-        if usual > 0.0:
-            innovation.densities[k] *= 1.0 + burst / (usual - (mode.shift == 0.0))
+        innovation.densities[k] = mode_weight(m, mode, innovation.burst) * density
         total += innovation.densities[k]
     return total
 

@@ -19,12 +19,16 @@ _MOVED = 20.0
 
 
 @compiled
-def note_accepted(p: Record, scan: Record, track: Record) -> None:
-    """Record that a landmark was where the particle expected it."""
+def note_accepted(p: Record, scan: Record, m: Record, track: Record) -> None:
+    """Record that a landmark was where the particle expected it.
+
+    A wrong pose can fit any two ranges, so a measurement vouches for the pose by its rows.
+    """
     if track.feature == POSITION:
         p.last_accepted = scan.step
         if track.hits >= MATURE:
-            p.rejections = max(p.rejections - (not scan.swept or track.hits < SURVEYED), 0.0)
+            if not scan.swept or track.hits < SURVEYED:
+                p.rejections = max(p.rejections - 0.5 * (m.measured[0] + m.measured[1]), 0.0)
             p.witness = track.slot
 
 

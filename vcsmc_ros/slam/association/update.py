@@ -115,7 +115,8 @@ def observe(
         if is_confirmed(p.nodes[innovation.node]):
             outcome.fate = MATCHED
         record_hit(p.nodes[innovation.node], scan, seen)
-        note_accepted(p, scan, p.nodes[innovation.node])
+        if m.modes[mode].shift == 0.0:  # a blocked range fits any pose that is too near
+            note_accepted(p, scan, m, p.nodes[innovation.node])
         outcome.slot = p.nodes[innovation.node].slot
     elif nodes <= chosen < count:
         outcome.slot = p.mixtures[chosen - nodes].slot
@@ -138,7 +139,7 @@ def observe(
 def _note_comparison(
     track: Record, scan: Record, seen: Record, innovation: Record, comparison: Record
 ) -> None:
-    comparison.prior = match_weight(seen, track)
+    comparison.prior, comparison.burst = match_weight(seen, track), track.burst
     comparison.slot, comparison.confirmed = track.slot, is_confirmed(track)
     comparison.travel, comparison.spread[1] = scan.travel - track.travel, innovation.spread[1]
     for row in range(2):

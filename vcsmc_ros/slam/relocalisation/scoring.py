@@ -28,7 +28,8 @@ FIT = record(score=float, information=(float, 3, 3), gradient=(float, 3))
 """A pose's log likelihood, relative to every clue's being an outlier, and its derivatives."""
 
 _BASE = record(pose=(float, 4), twist=(float, 3))
-_MATCH = record(linear=LINEARISATION, odds=float, precision=(float, 2))
+_MATCH = record(linear=LINEARISATION, odds=float, blocked=float, precision=(float, 2))
+"""The odds of a clue's best match, and of its being blocked, against its being an outlier."""
 
 
 @entry_point
@@ -41,7 +42,7 @@ def score_poses(
         for a in range(3):
             base.pose[a], base.pose[3], base.twist[a] = poses[i, a], 0.0, 0.0
         for j in range(len(clues)):
-            clue, m, match.odds = clues[j], clues[j].measurement, 0.0
+            clue, m, match.odds, match.blocked = clues[j], clues[j].measurement, 0.0, 0.0
             view.range_scale, view.range_depth = (
                 clue.viewpoint.range_scale,
                 clue.viewpoint.range_depth,
@@ -56,13 +57,20 @@ def score_poses(
                     )
                     sensor.linearise(m.kind, view, m, place.x, place.y, track.height, linear)
                     _keep_better(m, linear, match)
+            fits[i].score += math.log1p(match.odds + match.blocked)
             if match.odds > 0.0:
                 _add_match(match, fits[i])
 
 
 @compiled
 def _keep_better(m: Record, linear: Record, match: Record) -> None:
-    """The clue's variances are wide already, so only the modes without inflation count."""
+    """The clue's variances are wide already, so only the modes without inflation count.
+
+    A range that reads long may be one of a burst, and its beacon is then at any shorter distance.
+    """
+    if m.burstiness > 0.0 and linear.error[0] > 0.0:
+        width = math.sqrt(math.tau * m.variance[0])
+        match.blocked = m.burstiness * width / (width + abs(m.value[0])) / _OUTLIER
     for k in range(m.mode_count):
         mode = m.modes[k]
         first, second = mode_error(m, mode, linear.error[0]), linear.error[1]
@@ -78,9 +86,9 @@ def _keep_better(m: Record, linear: Record, match: Record) -> None:
 
 @compiled
 def _add_match(match: Record, fit: Record) -> None:
-    fit.score += math.log1p(match.odds)
+    share = match.odds / (1.0 + match.odds + match.blocked)
     for row in range(2):
-        h, weight = match.linear.jacobian[row], match.precision[row] * match.odds / (1 + match.odds)
+        h, weight = match.linear.jacobian[row], match.precision[row] * share
         for a in range(3):
             fit.gradient[a] += weight * h[a] * match.linear.error[row]
             for b in range(3):
