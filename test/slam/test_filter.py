@@ -6,6 +6,8 @@ import pytest
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.models.robot import RobotModel
+from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
+from vcsmc_ros.models.sightings import Source
 from vcsmc_ros.numerics.geometry import between, transform
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, named_scenario, room, simulate
@@ -297,3 +299,16 @@ def test_an_anchor_that_is_blocked_at_the_start_leaves_no_room_lost():
         first = drive.log.sightings[: drive.log.starts[30]]
         first[first[:, 0] == seed % 4, 1] += 1 + seed % 5
         assert late_error(scenario, drive, 10) < 0.5
+
+
+def test_a_radio_that_is_first_heard_after_an_easy_stretch_has_its_offset_sampled():
+    driver = Driver()
+    for _ in range(20):
+        driver.step([sight(1, (3, 0))])
+    assert driver.filter.particles_in_use < 8
+    state, path = driver.filter.state, np.array([driver.last])
+    driver.filter.step(path, np.array([[2, 4.0, NAN, 0, 0]]), np.zeros(3), Source("/radio"))
+    row = state.sensors[1]["terms"] + ONLINE_SENSOR_TERMS.index("range_offset")
+    means, variances = state.particles["mean"][:, row], state.particles["cov"][:, row, row]
+    assert len(np.unique(means)) == FilterSettings().num_particles
+    assert means.var() + variances.mean() == pytest.approx(0.5**2)

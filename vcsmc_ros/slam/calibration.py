@@ -1,7 +1,6 @@
 """Giving the filter a model: its terms, and the priors of what it goes on estimating."""
 
 from dataclasses import astuple, replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -55,9 +54,6 @@ _SCANNER_NOISE = {"range_noise": 0.04, "range_noise_growth": 0.01, "bearing_nois
 _SCANNER_STDDEVS = {"range_depth": 0.0, "range_offset": 0.05}
 """Until a fit knows better. A laser measures true distances, at any size of the world. But a
 pole's centre is inferred, and going round it shows by how much that is off."""
-_SAMPLED_OFFSET = 0.97
-"""Share of the variance of a radio's offset that is spread over the particles while mapping. A ring
-does not know of the offset, and one of the wrong radius would settle in the wrong place."""
 
 
 class Calibration:
@@ -242,8 +238,7 @@ class Calibration:
         self._reset_terms(
             slice(first, first + SENSOR_ROWS), np.tile([*stddevs.values()], (GRADES, 1))
         )
-        if own and not has_bearings and not self._has_map:
-            self._sample(first + ONLINE_SENSOR_TERMS.index("range_offset"), _SAMPLED_OFFSET)
+        sensor["samples_offset"] = bool(own) and not has_bearings and not self._has_map
         delay = model.motion.response_time
         self._particles["mean"][:, first + LAG] = self._parts["estimate"]["corrections"][
             first + LAG
@@ -255,15 +250,6 @@ class Calibration:
         self._parts["estimate"]["corrections"][block] = 0.0
         variances = spreads[self._particles["grade"], :, None] ** 2 * np.eye(stddevs.shape[1])
         reset_block(self._particles, block, 0.0, variances)
-
-    def _sample(self, row: int, share: float) -> None:
-        """Move a share of an independent row's variance into the spread of the particles' means."""
-        count = int(self._parts["population"]["count"])
-        particles = self._particles[:count]
-        scores = np.array([NormalDist().inv_cdf((i + 0.5) / count) for i in range(count)])
-        scores = scores[np.argsort(np.abs(scores))]  # the first leads until the weights differ
-        particles["mean"][:, row] += scores * np.sqrt(share * particles["cov"][:, row, row])
-        particles["cov"][:, row, row] *= 1.0 - share * scores.var()
 
     def _widen_head(self) -> None:
         """Move every node down, to make room for another sensor's corrections."""

@@ -30,6 +30,7 @@ _LOOK_SECONDS = 0.2
 SENSOR = record(
     model=SENSOR_MODEL,
     terms=int,  # the first row of its corrections in a particle
+    samples_offset=bool,  # at its next scan; see `adaptation.offset`
     excess_lag=float,  # its model's lag, less the reference
     unlabelled=bool,  # its last sightings included one without an id
     coverage=COVERAGE,

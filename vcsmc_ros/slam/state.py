@@ -11,6 +11,7 @@ from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.sightings import ID
 from vcsmc_ros.numerics.records import NONE, Record, Records
 from vcsmc_ros.parameters.filter import FilterSettings
+from vcsmc_ros.slam.adaptation.offset import offset_scores
 from vcsmc_ros.slam.batches import Batch, batch_of_log
 from vcsmc_ros.slam.calibration import Calibration, reset_block
 from vcsmc_ros.slam.dead_reckoning import displacement_along
@@ -41,7 +42,7 @@ class State:
         self.particles = _aligned_particles(count)
         self.particles["index"] = self.particles["ancestor"] = np.arange(count)
         self.particles["last_rejected"], self.particles["last_accepted"] = NONE, -1000
-        self.particles["witness"] = NONE
+        self.particles["witness"], self.particles["offset_score"] = NONE, offset_scores(count)
 
         self._block = np.zeros(1, PARTS)
         parts = self._block[0]

@@ -10,6 +10,7 @@ from vcsmc_ros.models.viewpoint import DELAY, YAW
 from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import NONE, Record, Records, local, record
 from vcsmc_ros.slam.adaptation.odometry import ODOMETRY_NOISE, learn_odometry
+from vcsmc_ros.slam.adaptation.offset import sample_offset
 from vcsmc_ros.slam.adaptation.sensor import learn_noise, note_surprise
 from vcsmc_ros.slam.association.innovation import INNOVATION
 from vcsmc_ros.slam.association.outliers import LOST_AT, widen_if_lost
@@ -124,6 +125,8 @@ def run(every: Records, block: Records, store: Store, batch: Batch, first: int) 
         resample(every, population, store, wanted, draws.uniform(key, 0, draws.RESAMPLING))
         particles, leader = every[: population.count], every[population.best]
         _prepare_map(particles, leader, scan, store)
+        if not scan.plain and parts.sensors[scan.sensor].samples_offset:
+            sample_offset(particles, parts.sensors[scan.sensor])
 
         # The best particle goes first, since it orders the observations for all.
         for turn in range(len(particles)):

@@ -81,6 +81,7 @@ _FIELDS = {
     "last_accepted": int,  # step
     "witness": int,  # slot of the last mature landmark that fitted
     "index": int,  # its own place among the particles
+    "offset_score": float,  # of that place; see `adaptation.offset`
     "ancestor": int,
     "priority": float,  # in resampling
     "offspring": int,
