@@ -21,7 +21,7 @@ from vcsmc_ros.streams.pipeline import Pipeline
 
 SUSPICION = 0.85
 """The doubt at which a cause is worth looking for."""
-_SURPRISE = 2.5
+_SURPRISE = 2.0
 """The same of the filter's `surprise`, which is one if its covariance is right."""
 _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
 """Of a recording's scans. A kidnapping, or the search at the start, takes fewer."""
