@@ -29,8 +29,9 @@ def test_under_launch_testing(file, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
-@pytest.mark.skipif(bool(shutil.which("rviz2")), reason="RViz is installed")
 def test_nothing_is_started_when_rviz_is_missing():
+    if "rviz2" in pytest.importorskip("ament_index_python").get_packages_with_prefixes():
+        pytest.skip("RViz is installed")
     result = launched("rviz:=true")
     assert result.returncode != 0
     assert "rviz2" in result.stdout + result.stderr
