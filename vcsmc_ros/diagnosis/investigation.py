@@ -62,7 +62,7 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
     if case.prior_map is None:
         return _likeliest(case, families, typical)
     if not (bearings and ranges):
-        # Half sightings place a robot slowly, and a wrong first fix is no fault of the set-up.
+        # A replay may place the robot wrongly at first, and that is no fault of the set-up.
         found = _likeliest(case, families + map_causes(), typical)
         return found and _likeliest(_later(case), [[cause] for cause, _ in found], typical)
     alone = _likeliest(replace(case, prior_map=None), families, typical)
