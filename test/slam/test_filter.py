@@ -312,3 +312,15 @@ def test_a_radio_that_is_first_heard_after_an_easy_stretch_has_its_offset_sample
     means, variances = state.particles["mean"][:, row], state.particles["cov"][:, row, row]
     assert len(np.unique(means)) == FilterSettings().num_particles
     assert means.var() + variances.mean() == pytest.approx(0.5**2)
+
+
+def test_a_pose_that_rests_on_one_landmark_yields_to_a_second(survey):
+    first, second = (3, 0), (0, 3)
+    driver = Driver(survey({1: first, 2: second}))
+    turned = np.array([6.0, 0.0, np.pi])  # the first landmark looks the same from there
+    driver.filter.set_pose(turned, np.eye(3) * 1e-4)
+    for step in range(60):
+        pose = (0.02 * step, 0, 0)
+        label, point = (1, first) if step // 10 % 2 == 0 else (2, second)
+        driver.step([sight(label, point, pose)], pose)
+    np.testing.assert_allclose(driver.filter.pose, pose, atol=0.1)

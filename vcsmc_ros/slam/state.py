@@ -119,7 +119,7 @@ class State:
             shares + (log_weights - np.log(np.bincount(chosen, np.exp(shares))))[chosen]
         )
         self.particles["rejections"] = self.estimate["rejections"] = 0.0
-        self.particles["witness"] = NONE
+        self.particles["witness"], self.particles["corroborated"] = NONE, False
         self.store.slots["reference"]["sensor"], self._block["stall"]["log_odds"] = 0, -math.inf
         best = chosen[self.population["best"]]
         self.population["effective_sample_size"] = len(chosen)

@@ -29,6 +29,7 @@ def note_accepted(p: Record, scan: Record, m: Record, track: Record) -> None:
         if track.hits >= MATURE:
             if not scan.swept or track.hits < SURVEYED:
                 p.rejections = max(p.rejections - 0.5 * (m.measured[0] + m.measured[1]), 0.0)
+            p.corroborated |= p.witness != NONE and p.witness != track.slot
             p.witness = track.slot
 
 
@@ -88,14 +89,15 @@ def _should_start_again(p: Record, scan: Record, track: Record) -> bool:
 
     A young landmark's first sighting may be the outlier, so it goes once as many disagree.
     A mature one is doubted while the pose is not: it may have been moved, or share its id with
-    another. The pose is doubted when several disagree with it, or the one that it last rested on.
+    another. The pose is doubted when several disagree with it, or the one that it last rested on,
+    or any while only one has agreed with it.
     """
     if track.hits < MATURE:
         track.rejections += 1.0
         return bool(track.rejections >= track.hits and p.rejections < LOST_AT)
     if p.rejections < DOUBTED_AT and p.last_accepted >= scan.step - 2:
         track.rejections += 1.0
-    stands = p.rejections < DOUBTED_AT and track.slot != p.witness
+    stands = p.corroborated and p.rejections < DOUBTED_AT and track.slot != p.witness
     if track.feature == POSITION and not (stands and track.slot == p.last_rejected):
         blame = 0.25 if track.slot == p.last_rejected else 1.0
         p.rejections, p.last_rejected = min(p.rejections + blame, _MOST_REJECTIONS), track.slot

@@ -80,6 +80,7 @@ _FIELDS = {
     "last_rejected": int,  # slot
     "last_accepted": int,  # step
     "witness": int,  # slot of the last mature landmark that fitted
+    "corroborated": bool,  # two have, since it was placed
     "index": int,  # its own place among the particles
     "offset_score": float,  # of that place; see `adaptation.offset`
     "ancestor": int,

@@ -154,5 +154,5 @@ def _copy(source: Record, target: Record) -> None:
     target.stretch[0], target.stretch[1] = source.stretch[0], source.stretch[1]
     target.grade = source.grade
     target.rejections, target.last_rejected = source.rejections, source.last_rejected
-    target.witness = source.witness
+    target.witness, target.corroborated = source.witness, source.corroborated
     target.last_accepted, target.log_weight = source.last_accepted, source.log_weight

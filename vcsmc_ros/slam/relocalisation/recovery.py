@@ -155,7 +155,9 @@ class Recovery:
             log_rival = 0.0  # every clue is an outlier
         else:
             log_masses += log_tail(found.poses - pose, reach, width)
-            log_rival = _staying(pose, found.poses[np.argmax(log_masses)], clues, features, width)
+            log_rival, rival = score(pose, clues, features), found.poses[np.argmax(log_masses)]
+            if state.particles["corroborated"][state.population["best"]]:
+                log_rival = np.logaddexp(log_rival, _misplaced(pose, rival, clues, features, width))
             if np.logaddexp.reduce(log_masses) < log_rival:
                 return False
         order = np.argsort(-log_masses)
@@ -183,12 +185,14 @@ class Recovery:
         self._state.place(found.poses[chosen], covariances, log_weights)
 
 
-def _staying(pose: Floats, rival: Floats, clues: Records, features: Records, width: float) -> float:
-    """Return the log mass of a pose's being right, though one landmark may be out of its place.
+def _misplaced(
+    pose: Floats, rival: Floats, clues: Records, features: Records, width: float
+) -> float:
+    """Return the log mass of a pose's being right while one landmark is out of its place.
 
     That landmark's clues then agree with each other, as well as they do from a rival pose.
     """
-    masses, m = [score(pose, clues, features)], clues["measurement"]
+    masses, m = [-math.inf], clues["measurement"]
     for label in np.unique(clues["label"][(clues["label"] >= 0) & (m["feature"] == POSITION)]):
         own = clues["label"] == label
         newest = m[own & (m["feature"] == POSITION)][-1]
