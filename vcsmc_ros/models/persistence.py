@@ -12,7 +12,7 @@ from vcsmc_ros.numerics.records import Struct
 
 PERSISTENCE = 0.5
 """The share of the variance that persists. From one place, any number of sightings count as two."""
-FADING = 0.03
+FADING = 0.06
 """Travel in which the correlation of the persistent error falls to 1 / e."""
 _TURN = 0.5
 """A radian of turn changes a viewpoint as much as driving this share of the typical range."""

@@ -39,6 +39,10 @@ from vcsmc_ros.slam.particle import MAX_NODES, Form, Particle
 from vcsmc_ros.slam.recognition.misfit import note_fit, note_misfit
 from vcsmc_ros.slam.scan import Observation, Scan
 
+_EXPLAINED = 5.0
+"""A sighting starts no landmark if known ones make it so many times as likely. Otherwise a robot
+that keeps looking at one landmark would sooner or later draw a copy of it."""
+
 
 class Fate(IntEnum):
     """What became of an observation. A tentative one is of a landmark not yet on the map."""
@@ -94,7 +98,10 @@ def observe(
         elif seen.has_id or scan.frozen:
             out.fate = Fate.REJECTED
             note_misfit(p, scan, seen)
-        is_new = not scan.frozen and (not seen.has_id or is_first or contradict(p, seen))
+        if seen.has_id:
+            is_new = not scan.frozen and (is_first or contradict(p, seen))
+        else:
+            is_new = not scan.frozen and total < _EXPLAINED * seen.outlier_density
         if is_new and start_feature(p, scan, seen, out.birth):
             out.key = seen.key
     out.log_odds = math.log(total / seen.outlier_density)

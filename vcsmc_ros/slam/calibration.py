@@ -90,7 +90,7 @@ class Calibration(Struct):
     motion: MotionModel  # with the noise that has been learned
     head: int  # rows that the sensors so far need
     priors: Floats = array(MAX_HEAD)  # the usual variances
-    is_wary: bool  # the map starts as rings or rays, whose errors could pass for a term far off
+    is_wary: bool  # the map starts as rings or rays, whose errors could pass for a rare event
     is_new: bool  # the corrections were estimated against another model
     is_due: bool  # for a review of the priors, and a new interval of the odometry's noise
 
@@ -171,11 +171,11 @@ def size_of(calibration: Calibration, typical_range: float) -> float:
 
 @compiled
 def scale_motion(calibration: Calibration, size: float) -> None:
-    """Set the noise of the motion model in use."""
+    """Set the noise of the motion model in use. A vehicle in a larger world turns more surely."""
     given, levels = calibration.given, calibration.noise.levels
     used: Record = calibration.motion
     calibration.size = size
-    position, heading = math.sqrt(levels[0].factor * size), math.sqrt(levels[1].factor)
+    position, heading = math.sqrt(levels[0].factor * size), math.sqrt(levels[1].factor / size**0.5)
     used.forward_noise = position * given.forward_noise
     used.lateral_noise = position * given.lateral_noise
     used.pivot_noise = position * given.pivot_noise * math.sqrt(size)

@@ -66,7 +66,6 @@ class Scan(Struct):
     sensor: int
     model: SensorModel
     ruler: Ruler  # its row is the first of the sensor's corrections
-    has_ranges: bool  # its sensor has
     mount: Floats = array(4)
     reach: float
     count: int
@@ -99,11 +98,7 @@ def read_scan(sightings: Floats, first: int, last: int, source: Sensor, scan: Sc
     scan.weight, scan.moved = 1.0 / inflation(source.series, rho), rho < 1.0
     extend(source.series, rho)
     source.travel = scan.travel
-    scan.model, scan.unlabelled, scan.has_ranges = (
-        source.model,
-        source.unlabelled,
-        source.has_ranges,
-    )
+    scan.model, scan.unlabelled = source.model, source.unlabelled
 
 
 @compiled

@@ -143,7 +143,7 @@ def _propose(
         return 0.0
     uniform = draws.stratified(randomness, p.index, count, Purpose.MODE.value)
     log_weight = math.log(
-        draw_mode(p, scan, shared.calibration.motion, odometer.displacement.duration, q, uniform)
+        draw_mode(p, scan, shared.calibration, odometer.displacement.duration, q, uniform)
     )
     if scan.count > 0 and q.sampled_share > 0.0:
         log_weight += draw_noise(p, scan, odometer, q, randomness)
@@ -215,5 +215,5 @@ def _observe(
             note_observation(p, shared, seen, report)
     if scan.unlabelled and p.mode != MotionMode.CARRIED:
         update_viewpoint(p, scan)
-        total += scan.weight * account_for_misses(p, scan, shared.sensors[scan.sensor].coverage)
+        account_for_misses(p, scan, shared.sensors[scan.sensor].coverage)
     return total

@@ -13,7 +13,7 @@ from vcsmc_ros.models.measurements.polar import range_and_bearing, target
 from vcsmc_ros.models.persistence import correlation, extend, inflation
 from vcsmc_ros.models.sightings import ANY_CLASS
 from vcsmc_ros.models.viewpoint import YAW, Viewpoint
-from vcsmc_ros.numerics.algebra import logistic, wrap
+from vcsmc_ros.numerics.algebra import logistic
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE
 from vcsmc_ros.slam.gaussian import remove_node, resize
@@ -37,8 +37,6 @@ _HIDING_RATE = 0.1
 """Chance a scan that a landmark in view becomes hidden, or visible again."""
 _DEPTH = 0.15
 """Share of its distance by which a landmark's own face may be nearer. More is an occlusion."""
-_SHADOW = 0.04
-"""Radians within which a sighting mostly hides what is behind it."""
 _FALSE = -0.9
 """The evidence below which a landmark is removed."""
 _DISTRUST = 30.0
@@ -157,53 +155,34 @@ def expect_births(view: Viewpoint, coverage: Coverage, scan: Scan) -> None:
 
 
 @compiled
-def account_for_misses(p: Particle, scan: Scan, coverage: Coverage) -> float:
-    """Weaken the landmarks that were in view and not seen, and remove those that are false.
-
-    Return the log chance of those misses.
-    """
-    chance_of_misses = 1.0
+def account_for_misses(p: Particle, scan: Scan, coverage: Coverage) -> None:
+    """Weaken the landmarks that were in view and not seen, and remove those that are false."""
     for k in range(p.node_count - 1, -1, -1):
         track = p.nodes[k]
         if track.is_anchor:
             continue
         if track.form == Form.POINT and track.last_seen < scan.step:
-            chance_of_misses *= _miss(p, scan, coverage, track)
+            _miss(p, scan, coverage, track)
         track.presence += _HIDING_RATE * (logistic(track.evidence) - 2.0 * track.presence)
         if track.key >= UNNAMED and not track.is_given and track.evidence < _FALSE:
             remove_landmark(p, k)
-    return math.log(max(chance_of_misses, 1e-300))
 
 
 @compiled
-def _miss(p: Particle, scan: Scan, coverage: Coverage, track: Track) -> float:
-    """Update a landmark that was not sighted, and return the chance of that."""
+def _miss(p: Particle, scan: Scan, coverage: Coverage, track: Track) -> None:
+    """Update a landmark that was not sighted."""
     distance, bearing = range_and_bearing(p.viewpoint, p.mean[track.row], p.mean[track.row + 1])
     chance, is_refuted = detection_chance(coverage, distance, bearing), False
     if chance == 0.0:
-        return 1.0
+        return
     if scan.swept:  # it knows what hides a landmark, and sees through one that has gone
         spread = math.sqrt(max(relative_variance(p, track.row), 0.0)) / distance
         clear = clear_distance(scan.free_space, bearing, scan.model.bearing_noise + spread)
         chance, is_refuted = chance * (clear > (1.0 - _DEPTH) * distance), clear < math.inf
-    elif _is_behind_a_sighting(scan, distance, bearing):
-        chance *= 0.2
-    missed = 1.0 - track.presence * chance
-    track.presence *= (1.0 - chance) / missed
+    track.presence *= (1.0 - chance) / (1.0 - track.presence * chance)
     is_doubtful = track.key >= UNNAMED and not track.is_given
     if is_doubtful and (scan.moved or scan.swept or track.hits < MATURE):
         track.evidence -= scan.share * chance * (1.0 if is_refuted else 0.25)
-    return missed
-
-
-@compiled
-def _is_behind_a_sighting(scan: Scan, distance: float, bearing: float) -> bool:
-    for j in range(scan.count):
-        m = scan.observations[j].measurement
-        behind = m.measured[1] and distance > m.value[0] + 2.0 * math.sqrt(m.variance[0])
-        if behind and abs(wrap(bearing - m.value[1])) < _SHADOW:
-            return True
-    return False
 
 
 @compiled

@@ -9,11 +9,11 @@ from enum import IntEnum
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.motion import MotionModel
 from vcsmc_ros.numerics.algebra import solve_upper
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Struct, array
 from vcsmc_ros.slam import draws
+from vcsmc_ros.slam.calibration import Calibration
 from vcsmc_ros.slam.gaussian import Regression
 from vcsmc_ros.slam.mapping.unsettled import blur
 from vcsmc_ros.slam.modes import enter_mode, mode_priors, slip_excess
@@ -73,7 +73,7 @@ def predict(p: Particle, scan: Scan, odometer: Odometer, q: Proposal) -> None:
 
 @compiled
 def draw_mode(
-    p: Particle, scan: Scan, motion: MotionModel, seconds: float, q: Proposal, uniform: float
+    p: Particle, scan: Scan, robot: Calibration, seconds: float, q: Proposal, uniform: float
 ) -> float:
     """Put a particle that has been predicted in a mode. Return its prior over its proposal."""
     looks_ahead = scan.count > 0 and q.kind != Kind.BOOTSTRAP and not q.blend
@@ -84,9 +84,8 @@ def draw_mode(
     if q.blend:  # it cannot search, so it slips for as long as it is lost
         enter_mode(p, MotionMode.SLIPPING.value * is_lost(p), q.move, seconds)
         return 1.0
-    # In a new map, bearings cannot tell standing from driving towards what is far away.
-    may_hold = scan.count > 0 and (scan.has_ranges or scan.frozen)
-    mode_priors(p.mode, motion.slip_rate * (scan.count > 0), seconds, may_hold, q.priors)
+    slip_rate, may_hold = robot.motion.slip_rate * (scan.count > 0), scan.count > 0
+    mode_priors(p.mode, slip_rate, seconds, may_hold and not robot.is_wary, q.priors)
     for k in range(3):
         q.odds[k] = q.priors[k]
     if looks_ahead:

@@ -81,8 +81,9 @@ class Sightings:
         cues["mount"], view["height"] = [*sensor, scan["mount"][3]], scan["mount"][3]
         for name, correction in zip(ONLINE_SENSOR_TERMS[:3], corrections, strict=False):
             view[name] = scan["model"][name] + correction
+        # All the cues share these errors, so at their full width they would hide the heading.
         relative = np.minimum(variances[0] + variances[1] * m["obliquity"] ** 2, 0.01)
-        unsure = relative * m["value"][:, 0] ** 2 + variances[2]
+        unsure = relative * m["value"][:, 0] ** 2 + min(variances[2], (0.04 * scan["reach"]) ** 2)
         m["variance"][:, 0] += unsure * (m["feature"] == POSITION)
         distance, bearing = m["value"].T * m["measured"].all(axis=1)
         distance /= np.maximum(1.0 - view["range_depth"] * m["obliquity"], 0.05)

@@ -106,12 +106,16 @@ class Recogniser:
         # A place that only one or two particles hold is soon lost by chance, so the search goes on.
         # With ids, rivals do not last long enough for that.
         has_ids = bool(cues["has_id"].all())
-        room = (0.75 if has_ids else 0.25) * len(memory.particles)
-        is_open = len(order) > max(room, 1) or total < 0.0
+        crowding = len(order) / max((0.75 if has_ids else 0.25) * len(memory.particles), 1)
+        covariances = 2.0 * found.covariances[order]  # the cues' errors are not independent
+        gaps = np.sum((found.poses[order, :2] - found.poses[order[0], :2]) ** 2, axis=1)
+        if crowding > 1.0 and gaps.max() < 4.0 * np.trace(covariances[0, :2, :2]):
+            covariances[:, 2, 2] *= crowding**2  # it is one place, whose headings they can share
+            crowding = 1.0
+        is_open = crowding > 1.0 or total < 0.0
         is_open |= not has_ids and int(np.sum(found.gains[order[0]] > 1.0)) < 3
         # A few rings fit many poses, the more so if one is blocked.
         is_open |= len(cues) < 8 and not cues["measurement"]["measured"].all(axis=1).any()
-        covariances = 2.0 * found.covariances[order]  # the cues' errors are not independent
         nearest = np.linalg.norm(nodes["mean"][:, :2] - found.poses[0, :2], axis=1).argmin()
         covariances[:, :2, :2] += nodes["cov"][nearest, :2, :2]  # no surer than the map about it
         self._offer_poses(found.poses[order], covariances, log_masses[order], is_open)
