@@ -24,7 +24,7 @@ SET_UP_FAULTS = (
 """The codes that the user must mend. A fit refuses them."""
 _SERIOUS = (
     *SET_UP_FAULTS,
-    *("turn_scale", "landmark_scale", "odometry_stall"),
+    *("turn_scale", "curvature", "landmark_scale", "odometry_stall"),
     *("lost", "inconsistent", "no_landmarks", "little_motion"),
 )
 _COPED_NOTICES = ("twist_only", "odometry_on_tf", "two_odometries", "stale_sightings")

@@ -13,6 +13,7 @@ from vcsmc_ros.diagnosis.slips import Slips
 from vcsmc_ros.diagnosis.survey import SurveyCheck
 from vcsmc_ros.diagnosis.trials import Case
 from vcsmc_ros.diagnosis.window import Window
+from vcsmc_ros.models.model import Key
 from vcsmc_ros.models.sightings import BEARING, ID, RANGE
 from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.records import Records
@@ -35,6 +36,8 @@ _STANDING = 1e-3
 _DWARFING = 10.0
 _APART, _SCALE_TRAVEL = 0.05, 5.0
 """Scales that differ by more than this share are reported, after so much travel."""
+_VEERING = 0.12
+"""Radians a metre. Wheels that differ by a per cent give a quarter of it."""
 _FEW = 20
 """Sightings, such as are dropped at any start."""
 _PENDING_STEPS = 2048
@@ -193,7 +196,7 @@ class Monitor:
         reason = NOT_PLACED if self._pipeline.own_frame else _LOST
         found += [Finding("lost", reason, time=self._lost_time)] * lost
         if not inconsistent:
-            coped = self._misplaced.findings + self._slips.findings + self._scale_findings()
+            coped = self._misplaced.findings + self._slips.findings + self._term_findings()
             # These mislead the filter until they are found out, and that resembles other faults.
             is_misled = {"wrong_orientations", "stale_sightings"} & counters.notices.keys()
             found += [f for f in coped if not (is_misled and f.code in _OF_A_WRONG_POSE)]
@@ -203,9 +206,15 @@ class Monitor:
                 found.insert(0, Finding("inconsistent", f"{symptom} {_UNEXPLAINED}"))
         return found + coped_with(counters, "wrong_orientations")
 
-    def _scale_findings(self) -> list[Finding]:
-        """Where nothing else says which ruler is right, a disagreement leaves the size unknown."""
+    def _term_findings(self) -> list[Finding]:
+        """Return what the filter's own calibration shows.
+
+        Where nothing else says which ruler is right, a disagreement leaves the size unknown.
+        """
         pipeline, excess = self._pipeline, math.expm1(self._log_scale)
+        if abs(veer := pipeline.filter.memory.corrections()[Key("curvature")]) > _VEERING:
+            lead = f"The robot veers {veer:+.2f} rad a metre more than its odometry says."
+            return [Finding("curvature", f"{lead} {_MENDING_WHEELS}")]
         is_open = pipeline.prior_map is None and pipeline.settings.filter.scale_reference == "both"
         is_open = is_open and not pipeline.filter.has_walls
         if not (is_open and self._range and self.travel > _SCALE_TRAVEL and abs(excess) > _APART):
@@ -257,6 +266,10 @@ _UNSTABLE_IDS = Finding(
     "Most ids are seen only once, so they count detections and name no landmark. Have the detector "
     "send -1 where it has no lasting id, or set use_ids:=false.",
     {"use_ids": False},
+)
+_MENDING_WHEELS = (
+    "Its wheels differ in size, or its gyro has a bias. The poses are off until the filter has "
+    "learned that. Check the tyres and the gyro's calibration, or run `vcsmc fit`."
 )
 _SETTLING_SCALES = (
     "No log shows which is right, so the map's size lies between the two. Compare a distance on "

@@ -26,8 +26,9 @@ BEAMS = 20.0
 """A scan counts as so many independent returns, since neighbours share the map's errors."""
 MOST_RETURNS = 160
 """In a likelihood. Its product cannot underflow."""
-BENDING = (0.02, 0.02, 0.004)
-"""Standard deviations by which a place's far end is out of place: in x, y and yaw."""
+BENDING = (0.02, 0.02, 0.008)
+"""Standard deviations by which a place's far end is out of place: in x, y and yaw. The last
+allows for a bias of the matching, which adds up over a long loop."""
 SHAPE = FEATURES - 3
 """The proposal's features that are of the likelihood. The other three are of the prior."""
 _SKID = (0.15, 0.3)

@@ -244,7 +244,9 @@ FAULTS = {
     "wrong_track": Fault(
         "tags", _wrong_track, "turn_scale", "the odometry's turns are off by 1.4 to 2 times"
     ),
-    "uneven_wheels": Fault("tags", _uneven_wheels, "", "the robot veers by 9 to 17° a metre"),
+    "uneven_wheels": Fault(
+        "tags", _uneven_wheels, "curvature", "the robot veers by 9 to 17° a metre"
+    ),
     "odd_tag": Fault("tags", _odd_tag, "landmark_scale", "one tag is printed at another size"),
     "knocked_camera": Fault(
         "tags", _knocked_camera, "sensor_mount", "the camera is knocked askew during the drive"

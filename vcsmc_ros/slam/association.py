@@ -99,7 +99,7 @@ def observe(
             out.fate = Fate.REJECTED
             note_misfit(p, scan, seen)
         if seen.has_id:
-            is_new = not scan.frozen and (is_first or contradict(p, seen))
+            is_new = (is_first or contradict(p, seen)) and not scan.frozen
         else:
             is_new = not scan.frozen and total < _EXPLAINED * seen.outlier_density
         if is_new and start_feature(p, scan, seen, out.birth):

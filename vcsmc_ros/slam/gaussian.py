@@ -142,9 +142,12 @@ def project(p: Particle, on: Regression, a: int, cross: Floats) -> float:
     for j in range(p.size):
         cross[j] = 0.0
     for k in range(on.count):
-        gain, source = on.gain[a, k], on.rows[k]
-        for j in range(p.size):
-            cross[j] += gain * covariance(p, source, j)
+        gain, source = on.gain[a, k], np.uint64(on.rows[k])
+        diagonal = np.uint64(0 if on.rows[k] < p.head else on.rows[k])
+        for j in range(np.uint64(0), diagonal):
+            cross[j] += gain * p.cov[j, source]
+        for j in range(diagonal, np.uint64(p.size)):
+            cross[j] += gain * p.cov[source, j]
     return _applied(on, a, cross)
 
 

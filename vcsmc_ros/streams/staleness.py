@@ -1,23 +1,37 @@
 """Passing over sightings that a driver sends again, with fresh stamps, after its sensor stopped.
 
 They look as if the robot were held while its wheels turn. But a sensor that works has noise, so it
-does not repeat itself to the last digit.
+seldom repeats itself to the last digit. How seldom depends on its rounding, and is learned.
 """
 
+from dataclasses import dataclass
 from math import dist, isnan
 
 from vcsmc_ros.models.sightings import BEARING, ID, Source
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Row
-from vcsmc_ros.streams.odometry_buffer import OdometryBuffer
+from vcsmc_ros.streams.odometry_buffer import OdometryBuffer, Sample
 
-_REPEATS, _MOTION = 2, 0.05
-"""A sighting is stale after so many repeats, over so many metres or radians of odometry."""
-_RANGE_REPEATS, _RANGE_MOTION = 8, 0.5
-"""The same of a lone range, which may be rounded, and which changes little beside its beacon."""
-_STOPPED = 2.0
-"""Seconds. A shorter run of repeats is a hiccup."""
+_UNLIKELY, _MOTION = 1e-4, 0.05
+"""Repeats are stale if their chance is less than this, over so many metres or radians."""
+_USUAL_CHANCE, _RANGE_CHANCE = 0.005, 0.35
+"""Of a repeat, until the sensor has shown its own: with a bearing, and of a lone range."""
+_STOPPED, _MISSED = 2.0, 0.5
+"""Seconds, and metres or radians. A shorter run of repeats is a hiccup, or is due to rounding."""
 _MOST_LANDMARKS = 4096
+
+
+@dataclass(slots=True)
+class _Record:
+    """What has been seen of one landmark."""
+
+    last: Row
+    repeats: float
+    sightings: float = 1.0
+    """Both leave out the long runs, and start with one sighting at the usual chance."""
+    run: int = 0
+    start: Sample = (0.0, 0.0, 0.0, 0.0)
+    """The odometry at the first repeat of this run."""
 
 
 class Staleness:
@@ -25,45 +39,44 @@ class Staleness:
 
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
-        self._last: dict[tuple[Source, int], Row] = {}
-        self._runs: dict[tuple[Source, int], tuple[int, tuple[float, ...]]] = {}
-        """How often it has been repeated, and the odometry's stamp and pose at the first repeat."""
+        self._records: dict[tuple[Source, int], _Record] = {}
 
     def fresh(
         self, source: Source, stamp: float, rows: list[Row], odometry: OdometryBuffer
     ) -> list[Row]:
         """Return the rows, as a `Screen` leaves them, that are not stale."""
-        if len(self._last) > _MOST_LANDMARKS:
-            self._last.clear()
-            self._runs.clear()
+        if len(self._records) > _MOST_LANDMARKS:
+            self._records.clear()
         kept = []
         for place, row in enumerate(rows):
             key = (source, row[ID] if row[ID] >= 0 else -1 - place)
-            if self._last.get(key) != row:
-                self._last[key] = row
-                if self._runs:
-                    self._runs.pop(key, None)
-            elif self._is_stale(key, row, odometry.at(stamp)):
+            if (record := self._records.get(key)) is None:
+                chance = _RANGE_CHANCE if isnan(row[BEARING]) else _USUAL_CHANCE
+                self._records[key] = _Record(row, chance)
+            elif record.last != row:
+                short = record.run and record.run * (stamp - record.start[0] < _STOPPED)
+                record.repeats += short
+                record.last, record.run, record.sightings = row, 0, record.sightings + short + 1
+            elif self._is_stale(source, record, odometry.at(stamp)):
                 continue
             kept.append(row)
         return kept
 
-    def _is_stale(self, key: tuple[Source, int], row: Row, now: tuple[float, ...]) -> bool:
-        repeats, first = self._runs.get(key, (0, now))
-        self._runs[key] = (repeats + 1, first)
-        if isnan(row[BEARING]):
-            is_stale = repeats >= _RANGE_REPEATS and dist(now[1:3], first[1:3]) > _RANGE_MOTION
-        else:
-            is_stale = repeats + 1 >= _REPEATS and dist(now[1:], first[1:]) > _MOTION
-        if is_stale:
-            self._counters.drop(
-                "repeated", f"{key[0]} sent a sighting again, with a new stamp, as the robot moved."
-            )
-        if is_stale and now[0] - first[0] > _STOPPED:
+    def _is_stale(self, source: Source, record: _Record, now: Sample) -> bool:
+        first = record.start = record.start if record.run else now
+        record.run += 1
+        axes = slice(1, 3 if isnan(record.last[BEARING]) else 4)  # a turn changes no range
+        moved = dist(now[axes], first[axes])
+        if moved <= _MOTION or (record.repeats / record.sightings) ** record.run > _UNLIKELY:
+            return False
+        self._counters.drop(
+            "repeated", f"{source} sent a sighting again, with a new stamp, as the robot moved."
+        )
+        if now[0] - first[0] > _STOPPED and moved > _MISSED:
             self._counters.notice(
                 "stale_sightings",
                 f"For {now[0] - first[0]:.1f} s from the stamp {first[0]:.1f}, sightings from "
-                f"{key[0]} were repeated to the last digit while the robot moved. They were not "
+                f"{source} were repeated to the last digit while the robot moved. They were not "
                 "used. The sensor or its link had stopped: have the driver send nothing then.",
             )
-        return is_stale
+        return True

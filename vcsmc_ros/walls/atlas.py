@@ -48,6 +48,8 @@ _LOCAL = 0.15
 """Metres of uncertainty, beyond which a match with an older place closes a loop."""
 _WIDEST = (12.0, 0.6)
 """Metres and radians, to either side, that the search for a loop covers."""
+_FARTHEST = 30.0
+"""Metres of drift, beyond which no loop is looked for."""
 _LOOP_SHARE, _RIVAL, _THROUGH = 0.45, 0.8, 0.15
 """A loop needs this share of the place on the old walls; no other pose with this part of that; and
 at most this share of the scan's beams through them."""
@@ -143,7 +145,7 @@ class Atlas:
         rows = foresee(keys := keys[keys != self.current])
         windows = np.minimum(3.0 * rows[:, 3:], _WIDEST)
         distances = np.hypot(rows[:, 0], rows[:, 1])
-        near = np.flatnonzero(distances < 1.5 * SIZE + windows[:, 0])
+        near = np.flatnonzero(distances < 1.5 * SIZE + np.minimum(3.0 * rows[:, 3], _FARTHEST))
         if not len(near):
             return None
         near, self._revisits = near[np.argsort(distances[near])[:_NEIGHBOURS]], self._revisits + 1
@@ -154,7 +156,7 @@ class Atlas:
         )
         if rows[chosen, 3] < _LOCAL:
             fit = fits_within(field, returns, rows[chosen, :3], window, 0.1)[0]
-        elif (loop := self._find_loop(field, returns, rows[chosen, :3], window)) is not None:
+        elif (loop := self._find_loop(field, returns, _drawn_in(rows[chosen]), window)) is not None:
             fit = fit_near(field, returns, loop)
         else:
             return None
@@ -178,6 +180,12 @@ class Atlas:
         if best.share < _LOOP_SHARE or max(rivals, default=0.0) > _RIVAL * best.share:
             return None
         return best.pose if seen_through(field, returns, best.pose) < _THROUGH else None
+
+
+def _drawn_in(expected: Floats) -> Floats:
+    """Return the pose nearest to an expected one, about which the widest search covers a place."""
+    limit = _WIDEST[0] - SIZE
+    return np.append(np.clip(expected[:2], -limit, limit), expected[2])
 
 
 def _distance(pose: Floats) -> float:

@@ -110,10 +110,20 @@ def seen_from(surfels: np.ndarray, pose: Floats) -> Floats:
     return np.asarray((pairs @ [[cos, -sin], [sin, cos]]).reshape(-1, 4))
 
 
+@entry_point
 def enclosure(surfaces: Floats) -> float:
     """Return the angle that a scan's surfaces fill, over that which they fill in a building."""
-    gaps = np.abs(np.diff(np.arctan2(surfaces[:, 1], surfaces[:, 0])))
-    return float(gaps @ (gaps < _WIDEST_GAP)) / _INDOORS
+    angle = 0.0
+    for k in range(1, len(surfaces)):
+        x, y, last_x, last_y = (
+            surfaces[k, 0],
+            surfaces[k, 1],
+            surfaces[k - 1, 0],
+            surfaces[k - 1, 1],
+        )
+        across, along = abs(x * last_y - y * last_x), x * last_x + y * last_y
+        angle += across / along if across < _WIDEST_GAP * along else 0.0
+    return angle / _INDOORS
 
 
 def is_indoors(surfaces: Floats) -> bool:

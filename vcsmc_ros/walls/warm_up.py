@@ -10,6 +10,7 @@ from vcsmc_ros.walls import drawing, field, locating, matching, peaks, search, s
 ENTRY_POINTS = (
     surfaces.returns_of,
     surfaces.on_surfaces,
+    surfaces.enclosure,
     field.stamp_all,
     field.add_returns,
     search.search,

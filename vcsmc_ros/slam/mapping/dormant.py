@@ -24,7 +24,8 @@ from vcsmc_ros.slam.mapping.existence import is_confirmed, remove_landmark
 from vcsmc_ros.slam.mapping.store import Node, Store, is_dormant, list_nearby, slot_for
 from vcsmc_ros.slam.particle import UNNAMED, Form, Particle
 
-_MAX_ANCHORS = 12
+_MAX_ANCHORS = 24
+"""With fewer, long chains hang from each, and swing about as its heading is corrected."""
 
 
 @compiled
@@ -79,7 +80,10 @@ def _swung(cov: Floats, row: int, a: int, b: int, left: float, right: float) -> 
 
 @compiled
 def _retire(p: Particle, store: Store, node: int) -> None:
-    """Make a node dormant. One that is better known in the map than from an anchor stays there."""
+    """Make a node dormant. A given one stays in the map's frame, if it is far better known there.
+
+    Any other shares its error with its neighbours, and would count it again on waking.
+    """
     ledger, track = store.ledger[0], p.nodes[node]
     slot, stored, row = slot_for(store, track), store.nodes[ledger.node_count], track.row
     read_node(p, node, stored)
@@ -95,7 +99,7 @@ def _retire(p: Particle, store: Store, node: int) -> None:
                 for i, j in ((a, b), (b, a)):
                     stored.cov[a, b] -= covariance(p, row + i, at + j)
                     stored.cov[a, b] -= covariance(p, row + i, at + YAW) * swing[j]
-        if stored.cov[X, X] + stored.cov[Y, Y] < absolute:
+        if stored.cov[X, X] + stored.cov[Y, Y] < 4.0 * absolute or not track.is_given:
             cos, sin = math.cos(p.mean[at + YAW]), math.sin(p.mean[at + YAW])
             stored.mean[X], stored.mean[Y] = cos * x + sin * y, cos * y - sin * x
             stored.mean[YAW] -= p.mean[at + YAW]
@@ -138,14 +142,14 @@ def make_room(p: Particle, store: Store, step: int, kept: int, since: int) -> No
 def thin_anchors(p: Particle, store: Store, kept: int) -> None:
     """If the anchors are at their limit, retire the most redundant one but the slot `kept`.
 
-    That is the one closest to another, relative to its distance from the robot.
+    That is the one closest to another, for the root of its distance from the robot.
     """
     count, chosen, least = 0, NONE, math.inf
     for node in range(p.node_count):
         if p.nodes[node].is_anchor:
             count, row = count + 1, p.nodes[node].row
             distance = math.hypot(p.mean[row] - p.mean[X], p.mean[row + 1] - p.mean[Y])
-            need = nearest_anchor(p, row)[1] / (distance + 1e-6)
+            need = nearest_anchor(p, row)[1] / math.sqrt(distance + 1e-6)
             if need < least and p.nodes[node].slot != kept:
                 chosen, least = node, need
     if count >= _MAX_ANCHORS and chosen != NONE:

@@ -164,7 +164,9 @@ def account_for_misses(p: Particle, scan: Scan, coverage: Coverage) -> None:
         if track.form == Form.POINT and track.last_seen < scan.step:
             _miss(p, scan, coverage, track)
         track.presence += _HIDING_RATE * (logistic(track.evidence) - 2.0 * track.presence)
-        if track.key >= UNNAMED and not track.is_given and track.evidence < _FALSE:
+        # Among walls, what was glimpsed and is left far behind is not worth its rows.
+        is_left = scan.fits_walls and not is_confirmed(track) and scan.travel - track.travels[0] > 2
+        if track.key >= UNNAMED and not track.is_given and (track.evidence < _FALSE or is_left):
             remove_landmark(p, k)
 
 
