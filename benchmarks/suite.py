@@ -1,5 +1,6 @@
 """Running sections, and printing what they found."""
 
+import gc
 import os
 import platform
 import sys
@@ -30,6 +31,7 @@ from benchmarks.sections import (
     speed,
     walls,
 )
+from vcsmc_ros.cli.main import ALLOCATIONS
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.slam.warm_up import compile_filter
 from vcsmc_ros.writing import write_atomically
@@ -103,6 +105,7 @@ def run_sections(names: Sequence[str], context: Context, jobs: int) -> bool:
 
 
 def _run_section(name: str, context: Context) -> Report:
+    gc.set_threshold(ALLOCATIONS)  # as the command does
     start = time.perf_counter()
     report = SECTIONS[name](context)
     page = f"{_text(name, report)}\n\n{target_table(report.targets)}\n"

@@ -113,6 +113,14 @@ def test_a_fault_that_is_coped_with_is_reported_and_costs_little(judge, kind):
     assert error(judged, scenario) < 0.08
 
 
+def test_a_robot_that_veers_is_doubtful_and_told_by_how_much(judge):
+    scenario = room("uneven_wheels")
+    (finding,) = judge(scenario, events_of(scenario, 60.0)).findings
+    assert finding.code == "curvature" and finding.is_serious
+    veer = float(re.search(r"veers (\S+) rad", finding.message)[1])
+    assert veer == pytest.approx(scenario.robot.curvature, abs=0.04)
+
+
 def test_a_moved_tag_is_given_with_its_id_and_place(judge):
     scenario = room("moved_tag")
     (tag,) = np.flatnonzero((scenario.landmarks != scenario.surveyed_at).any(axis=1))

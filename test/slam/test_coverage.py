@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 
 from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Model
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.filter import Filter
 
@@ -27,3 +29,12 @@ def density_of_a_new_landmark(last_turn):
 
 def test_a_new_landmark_is_likelier_on_ground_that_was_never_in_view():
     assert density_of_a_new_landmark(2.0) > 20 * density_of_a_new_landmark(0.0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_robot_that_keeps_looking_at_one_landmark_maps_it_once(seed):
+    estimator = Filter(load_model(), FilterSettings(seed=seed))
+    for error in np.random.default_rng(seed).normal(0.0, 0.01, (400, 2)):
+        scan = np.array([[-1.0, 3.5 + error[0], 0.3 + error[1], 0.0, 0.0]])
+        estimator.step(np.zeros((2, 4)), scan, np.zeros(3))
+    assert len(estimator.landmarks()) == 1

@@ -109,24 +109,39 @@ def test_a_live_robot_maps_in_its_own_frame_until_it_sees_the_surveyed_points():
     assert np.abs(between(compose(UTM, drive.poses[-1]), pipeline.filter.pose)).max() < 0.3
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_one_of_three_points_in_a_building_of_300_tags_does_not_settle_the_turn(seed):
+def among_300_tags(seed, duration):
+    """Return a drive, three points of which the last is seen late, and all the true positions."""
     building = named_scenario("building")
     building = replace(
         building, landmarks=building.landmarks[:300], measured=building.measured[:300]
     )
-    log = simulate(building, seed=seed, duration=150.0).log
+    log = simulate(building, seed=seed, duration=duration).log
     ids = log.sightings[:, 0].astype(int)
     often = [i for i in dict.fromkeys(ids.tolist()) if np.sum(ids == i) > 5]
     chosen = [often[5], often[35], often[-1]]
-    survey = points(chosen, transform(UTM, building.landmarks[chosen]))
+    truth = transform(UTM, building.landmarks)
+    return log, points(chosen, truth[chosen]), truth
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_of_three_points_in_a_building_of_300_tags_does_not_settle_the_turn(seed):
+    log, survey, truth = among_300_tags(seed, 150.0)
     pipeline = Pipeline(EXTENDING, load_model(), survey)
     for event in log_events(log):
         pipeline.add(event)
         assert pipeline.filter.lost or not pipeline.own_frame
     found = pipeline.filter.landmarks()
-    errors = np.hypot(*(found.positions - transform(UTM, building.landmarks[found.ids])).T)
-    assert len(found) >= len(often) and errors.max() < 1.0
+    errors = np.hypot(*(found.positions - truth[found.ids]).T)
+    assert len(found) > 80 and errors.max() < 1.0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_many_loops_of_that_building_leave_no_landmark_wrong_and_sure(seed):
+    log, survey, truth = among_300_tags(seed, None)
+    found = filter_events(Pipeline(EXTENDING, load_model(), survey), log_events(log))[-1].landmarks
+    errors = np.hypot(*(found.positions - truth[found.ids]).T)
+    stddevs = np.sqrt(np.trace(found.covariances, axis1=1, axis2=2))
+    assert len(found) > 290 and np.all(errors < np.maximum(0.5, 4.0 * stddevs))
 
 
 def test_two_days_and_points_that_are_seen_late_give_one_map_in_the_survey_frame(tmp_path):

@@ -410,6 +410,25 @@ def test_a_sighting_that_never_changes_is_used_only_while_the_robot_stands(speed
     assert (counters.sightings_used, counters.dropped["repeated"]) == (used, 40 - used)
 
 
+@pytest.mark.parametrize(
+    ("digits", "frozen", "most_used"), [(1, 0, 300), (3, 0, 300), (3, 50, 254)]
+)
+def test_rounded_ranges_may_repeat_and_fine_ones_that_do_are_soon_dropped(
+    digits, frozen, most_used
+):
+    times = np.arange(1, 301) / 10
+    noise = np.random.default_rng(0).normal(0.0, 0.03, len(times))
+    ranges = np.round(np.hypot(0.3 * times - 4.0, 3.0) + noise, digits)
+    ranges[200 : 200 + frozen] = ranges[199]
+    pairs = (
+        (Odometry(t, 0.3 * t, 0.0, 0.0), Scan(t, "", [(1, distance, nan, 0.0, 0.0)]))
+        for t, distance in zip(times.tolist(), ranges.tolist(), strict=True)
+    )
+    counters = run([event for pair in pairs for event in pair])[1]
+    assert most_used - 10 <= counters.sightings_used <= most_used
+    assert bool(counters.notices["stale_sightings"]) == bool(frozen)
+
+
 def test_range_offsets_that_cannot_be_read_are_refused_with_an_example():
     with pytest.raises(InputError, match=r"'2:0\.1'.*3=0\.25"):
         pipeline_with(**{"correction.range_offsets": "1=0.2, 2:0.1"})

@@ -6,6 +6,7 @@ import pytest
 from vcsmc_ros.maps.grid import FREE, OCCUPIED, UNKNOWN
 from vcsmc_ros.models.walls import Match
 from vcsmc_ros.numerics.geometry import between, transform
+from vcsmc_ros.walls.atlas import Atlas
 from vcsmc_ros.walls.drawing import draw_grid
 from vcsmc_ros.walls.field import Place
 from vcsmc_ros.walls.matching import Placed, follow, seen_through
@@ -102,3 +103,15 @@ def test_a_given_grid_keeps_its_cells_when_it_is_extended():
     for point in first.centres(*np.nonzero(first.cells == OCCUPIED)):
         assert cell_at(both, *point) == OCCUPIED
     assert cell_at(both, *transform(elsewhere, [1.0, 0.0])) == FREE
+
+
+@pytest.mark.parametrize("drift", [5.0, 20.0])
+def test_an_old_room_is_found_after_a_drift_that_is_beyond_one_search(drift):
+    def foresee(keys):
+        return np.tile([drift, 0.0, 0.1, 8.0, 0.1], (len(keys), 1))
+
+    atlas, pose = Atlas(), np.array([0.4, -0.3, 0.05])
+    atlas.record(scan(ROOM, ORIGIN), 0, 1, foresee)
+    atlas.current = None
+    (placed,), _ = atlas.match(on_surfaces(scan(ROOM, pose, seed=1)), foresee)
+    np.testing.assert_allclose(placed.fit.pose, pose, atol=0.02)

@@ -14,7 +14,7 @@ from vcsmc_ros.errors import OUT_OF_MEMORY, InputError
 
 COMMANDS = ("check", "run", "fit", "map", "simulate", "play", "compile", "paper", "train")
 _BAD_INPUT = 2
-_ALLOCATIONS = 100_000
+ALLOCATIONS = 100_000
 """Between collections of garbage. Imports and bags make very many objects, and few cycles."""
 
 
@@ -25,7 +25,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return the exit status."""
-    gc.set_threshold(_ALLOCATIONS)
+    gc.set_threshold(ALLOCATIONS)
     atexit.register(gc.freeze)  # the last collection would only delay the exit
     argv = sys.argv[1:] if argv is None else argv
     options = _parser(argv).parse_args(argv)

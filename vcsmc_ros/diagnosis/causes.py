@@ -27,13 +27,15 @@ _ODOMETRY_SIGNS = {
 GAINS = {
     "depth": "Depth is {:.2f} times what it should be, while widths are right. Check the camera's "
     "calibration: its focal length, and that it is for this resolution",
+    "bearing": "Bearings are {:.2f} times what they should be, while ranges are right. Check the "
+    "camera's field of view in its calibration, or the scanner's angle_increment",
     "sideways": "The odometry's sideways motion is {:.2f} times what it should be, as when mecanum "
     "wheels slip. Give that axis a scale of its own in the driver",
     "turn": "The odometry's turns are {:.2f} times what they should be. Check the distance between "
     "the wheels, or run `vcsmc fit`",
 }
 """Factors on one axis, which the filter cannot take up. Each has a `correction` parameter."""
-_LEAST_GAINS = {"depth": 0.1, "sideways": 0.1, "turn": math.log1p(LIMITS["turn_scale"])}
+_LEAST_GAINS = dict.fromkeys(GAINS, 0.1) | {"turn": math.log1p(LIMITS["turn_scale"])}
 """Of each one's logarithm. Anything less is what any robot has."""
 _AXES = {
     "optical": "Positions have a camera's axes, with z forward, but their frame has x forward. "
@@ -115,7 +117,7 @@ def robot_causes(
     families.append([Cause("clock", clock=offset) for offset in sorted({*offsets, arrival_lag})])
     places = [(shift, 0.0), (-shift, 0.0), (0.0, shift), (0.0, -shift)]
     families.append([Cause("mount", mount=(*place, 0.0)) for place in places])
-    gains = [kind for kind in GAINS if bearings or kind != "depth"]
+    gains = [kind for kind in GAINS if bearings or kind not in ("depth", "bearing")]
     families += [[Cause(kind, gain=gain) for gain in (0.6, 0.8, 1.25, 1.65)] for kind in gains]
     if bearings:
         families += [[Cause("bearing sign", angle=-1.0)]]

@@ -16,6 +16,7 @@ SET_UP_FAULTS = (
     "scale_mismatch",
     "clock_offset",
     "depth_scale",
+    "bearing_scale",
     "sideways_scale",
     "range_offsets",
     "wrong_survey",

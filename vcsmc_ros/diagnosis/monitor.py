@@ -104,9 +104,11 @@ class Monitor:
 
     @property
     def was_inconsistent(self) -> bool:
-        """Whether the data failed to fit for a good part of the recording, or in a stall."""
-        has_stalled = self.worst_inconsistency > 1.0 and self._slips.stall_at(self.worst_time)
-        return bool(has_stalled) or self._inconsistent > _INCONSISTENT_SHARE * self._scans
+        """Whether the data failed to fit for a good part of the recording, or for a known cause."""
+        has_cause = self._slips.stall_at(self.worst_time) or self._misleading_landmarks()
+        if has_cause and self.worst_inconsistency > 1.0:
+            return True
+        return self._inconsistent > _INCONSISTENT_SHARE * self._scans
 
     @property
     def was_lost(self) -> bool:
@@ -191,8 +193,10 @@ class Monitor:
             return causes + coped_with(counters)
         text = f"{self.symptom()} {self._extent} {_UNEXPLAINED}"
         stall = self._slips.stall_at(self.worst_time)
-        misfit = stall or Finding("inconsistent", text, time=self.worst_time)
-        found = [Finding("no_landmarks", _NO_LANDMARKS)] if bare else [misfit] * inconsistent
+        if misleading := self._misleading_landmarks():
+            text = f"{self.symptom()} Misplaced landmarks misled the filter for a while."
+        misfit = [stall or Finding("inconsistent", text, time=self.worst_time), *misleading]
+        found = [Finding("no_landmarks", _NO_LANDMARKS)] if bare else misfit * inconsistent
         reason = NOT_PLACED if self._pipeline.own_frame else _LOST
         found += [Finding("lost", reason, time=self._lost_time)] * lost
         if not inconsistent:
@@ -205,6 +209,11 @@ class Monitor:
                 symptom = f"{count} landmarks are misplaced, which leaves too few to trust."
                 found.insert(0, Finding("inconsistent", f"{symptom} {_UNEXPLAINED}"))
         return found + coped_with(counters, "wrong_orientations")
+
+    def _misleading_landmarks(self) -> list[Finding]:
+        """Return the findings of a given map's misplaced landmarks, if they are few."""
+        found, given = self._misplaced.findings, self._pipeline.prior_map
+        return found if given and len(found) <= max(2, _MISPLACED_SHARE * len(given)) else []
 
     def _term_findings(self) -> list[Finding]:
         """Return what the filter's own calibration shows.

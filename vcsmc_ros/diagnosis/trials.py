@@ -52,7 +52,10 @@ class Trial(NamedTuple):
 
 
 def try_out(case: Case, cause: Cause) -> Trial:
-    """Replay a case. Only a search of a map needs particles; without one, nothing is drawn."""
+    """Replay a case. Only a given map needs particles; without one, nothing is drawn.
+
+    Nor is a robot then searched for that a guess has lost, since most guesses are wrong.
+    """
     particles = FilterSettings().num_particles if case.prior_map else 1
     estimator = replace(
         case.settings.filter,
@@ -66,6 +69,7 @@ def try_out(case: Case, cause: Cause) -> Trial:
     streams = replace(cause.undone(case.settings.streams), **unplaced)  # type: ignore[arg-type]
     pipeline = Pipeline(Settings(filter=estimator, streams=streams), case.model, case.prior_map)
     pipeline.filter.memory.shared["proposal"]["blend"] = not case.prior_map
+    pipeline.filter.searches = bool(case.prior_map) or cause == Cause()
     batches = list[Batch]()
     pipeline.listeners.append(batches.append)
     for _ in (*pipeline.add_all(case.events), pipeline.finish()):

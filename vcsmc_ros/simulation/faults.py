@@ -247,6 +247,9 @@ FAULTS = {
     "uneven_wheels": Fault(
         "tags", _uneven_wheels, "curvature", "the robot veers by 9 to 17° a metre"
     ),
+    "wide_bearings": Fault(
+        "tags", _drivers(bearing_factor=1.25), "bearing_scale", "bearings are a quarter too wide"
+    ),
     "odd_tag": Fault("tags", _odd_tag, "landmark_scale", "one tag is printed at another size"),
     "knocked_camera": Fault(
         "tags", _knocked_camera, "sensor_mount", "the camera is knocked askew during the drive"

@@ -59,6 +59,8 @@ class Filter:
         self._batches: list[Batch] | None = [] if keep_history else None
         self._prior_map, self._names = prior_map, Names(prior_map)
         self.observer: Observer | None = None
+        self.searches = True
+        """Whether the recogniser is called for landmarks. A quick trial may do without."""
         self._unobserved = 1
         """Steps until it is next notified."""
         self.memory = Memory(model, settings, prior_map)
@@ -127,7 +129,7 @@ class Filter:
             self.lost = bool(last["lost"])
             if has_returns and self.walls.after_step(batch, first, self._steps + first):
                 self._take_offer(last)
-            if self._recogniser.after_step():
+            if self.searches and self._recogniser.after_step():
                 self._take_offer(last)
             self._unobserved -= done - first
             if observer and self._unobserved == 0:

@@ -2,7 +2,7 @@
 
 from cmath import rect
 from fnmatch import fnmatchcase
-from math import atan2, cos, hypot, isfinite, remainder, sin, tau
+from math import atan2, copysign, cos, hypot, isfinite, remainder, sin, tau
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from vcsmc_ros.models.sightings import BEARING, DIRECTION, ID, RANGE
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.streams.events import Odometry, PointScan, Row, Scan, Sweep
 from vcsmc_ros.streams.frames import FrameTree
+
+_LEAST_GAIN = 0.1
+"""A smaller factor on bearings is a change of unit, which a tag's direction needs too."""
 
 
 class Corrections:
@@ -81,7 +84,8 @@ class Corrections:
 
     def _scaled(self, rows: list[Row]) -> list[Row]:
         length, angle = self._settings.range_factor, self._settings.bearing_factor
-        factors = (1, length, angle, length, abs(angle), angle)
+        unit = angle if abs(angle) < _LEAST_GAIN else copysign(1.0, angle)
+        factors = (1, length, angle, length, abs(angle), unit)
         rows = [
             (*(f * value for f, value in zip(factors, row, strict=False)), *row[DIRECTION + 1 :])
             for row in rows
