@@ -43,8 +43,8 @@ ROBOT = RobotModel(
 SHARE, RUNS = 0.6, 600
 STRIDE = 4.0
 """So long that no error persists from one step to the next."""
-RANGES = [18.25, 13.9, 10.45]
-WITH_A_SLIP = [18.1, 12.5, 8.6]
+RANGES = [10.25, 5.9, 2.45]
+WITH_A_SLIP = [10.1, 4.5, 0.6]
 WITH_A_BURST = [9.0, 6.3, 2.4]
 
 
@@ -130,15 +130,15 @@ def assert_unbiased(values, exact):
 @pytest.mark.parametrize("proposal", ["bootstrap", "guided", "learned"])
 def test_the_evidence_estimate_is_unbiased(proposal, survey):
     model = Model.of(ROBOT, load_model().network)
-    values = estimates(model, proposal, survey({7: (22, 0)}), drive(7), len(RANGES))
-    assert_unbiased(values, kalman_sum(RANGES, [22], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate))
+    values = estimates(model, proposal, survey({7: (14, 0)}), drive(7), len(RANGES))
+    assert_unbiased(values, kalman_sum(RANGES, [14], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate))
 
 
 @pytest.mark.parametrize("share", [0.0, 0.02, 0.6])
 def test_the_evidence_of_a_slip_is_the_same_whatever_share_is_sampled(survey, share):
     model, log = Model.of(ROBOT, load_model().network), drive(7, WITH_A_SLIP)
-    values = estimates(model, "learned", survey({7: (22, 0)}), log, 3, share=share)
-    exact = kalman_sum(WITH_A_SLIP, [22], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate)
+    values = estimates(model, "learned", survey({7: (14, 0)}), log, 3, share=share)
+    exact = kalman_sum(WITH_A_SLIP, [14], 1 - ROBOT.outlier_rate, ROBOT.outlier_rate)
     assert_unbiased(values, exact)
 
 
@@ -151,9 +151,9 @@ def test_it_is_unbiased_across_a_burst_of_blocked_ranges(survey):
 
 def test_flattened_association_odds_leave_it_unbiased(survey):
     model = Model.of(ROBOT, replace(load_model().network, exponent=0.5))
-    values = estimates(model, "learned", survey({1: (22, 0), 2: (22.6, 0)}), drive(-1), 1)
+    values = estimates(model, "learned", survey({1: (14, 0), 2: (14.6, 0)}), drive(-1), 1)
     # A surveyed landmark starts with even chances of being visible.
-    exact = kalman_sum(RANGES[:1], [22, 22.6], 0.5 * ROBOT.detection_rate, ROBOT.clutter_rate)
+    exact = kalman_sum(RANGES[:1], [14, 14.6], 0.5 * ROBOT.detection_rate, ROBOT.clutter_rate)
     assert_unbiased(values, exact)
 
 

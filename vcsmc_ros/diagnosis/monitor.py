@@ -22,7 +22,7 @@ from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.consistency import LIMITS
 from vcsmc_ros.streams.pipeline import Pipeline
 
-SUSPICION = 0.85
+SUSPICION = 0.75
 """The inconsistency at which a cause is worth looking for."""
 _SURPRISE = 2.0
 """The same of the filter's `surprise`, which is one if its covariance is right."""
@@ -211,8 +211,11 @@ class Monitor:
         return found + coped_with(counters, "wrong_orientations")
 
     def _misleading_landmarks(self) -> list[Finding]:
-        """Return the findings of a given map's misplaced landmarks, if they are few."""
-        found, given = self._misplaced.findings, self._pipeline.prior_map
+        """Return the findings of a given map's misplaced landmarks, if they are few.
+
+        A robot that was often lost had no pose from which to tell.
+        """
+        found, given = self._misplaced.findings * (not self.was_lost), self._pipeline.prior_map
         return found if given and len(found) <= max(2, _MISPLACED_SHARE * len(given)) else []
 
     def _term_findings(self) -> list[Finding]:

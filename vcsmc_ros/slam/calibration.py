@@ -175,7 +175,8 @@ def scale_motion(calibration: Calibration, size: float) -> None:
     given, levels = calibration.given, calibration.noise.levels
     used: Record = calibration.motion
     calibration.size = size
-    position, heading = math.sqrt(levels[0].factor * size), math.sqrt(levels[1].factor / size**0.5)
+    position, heading = math.sqrt(levels[0].factor * size), math.sqrt(levels[1].factor)
+    heading *= max(size**-0.25, 0.5)
     used.forward_noise = position * given.forward_noise
     used.lateral_noise = position * given.lateral_noise
     used.pivot_noise = position * given.pivot_noise * math.sqrt(size)

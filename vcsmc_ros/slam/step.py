@@ -215,5 +215,5 @@ def _observe(
             note_observation(p, shared, seen, report)
     if scan.unlabelled and p.mode != MotionMode.CARRIED:
         update_viewpoint(p, scan)
-        account_for_misses(p, scan, shared.sensors[scan.sensor].coverage)
+        total += scan.weight * account_for_misses(p, scan, shared.sensors[scan.sensor].coverage)
     return total

@@ -65,8 +65,8 @@ class Staleness:
     def _is_stale(self, source: Source, record: _Record, now: Sample) -> bool:
         first = record.start = record.start if record.run else now
         record.run += 1
-        axes = slice(1, 3 if isnan(record.last[BEARING]) else 4)  # a turn changes no range
-        moved = dist(now[axes], first[axes])
+        end = 3 if isnan(record.last[BEARING]) else 4  # a turn changes no range
+        moved = dist(now[1:end], first[1:end])
         if moved <= _MOTION or (record.repeats / record.sightings) ** record.run > _UNLIKELY:
             return False
         self._counters.drop(

@@ -155,36 +155,43 @@ def expect_births(view: Viewpoint, coverage: Coverage, scan: Scan) -> None:
 
 
 @compiled
-def account_for_misses(p: Particle, scan: Scan, coverage: Coverage) -> None:
-    """Weaken the landmarks that were in view and not seen, and remove those that are false."""
+def account_for_misses(p: Particle, scan: Scan, coverage: Coverage) -> float:
+    """Weaken the landmarks that were in view and not seen, and remove those that are false.
+
+    Return the log chance of those misses. It is what tells against a landmark that is mapped twice.
+    """
+    chance_of_misses = 1.0
     for k in range(p.node_count - 1, -1, -1):
         track = p.nodes[k]
         if track.is_anchor:
             continue
         if track.form == Form.POINT and track.last_seen < scan.step:
-            _miss(p, scan, coverage, track)
+            chance_of_misses *= _miss(p, scan, coverage, track)
         track.presence += _HIDING_RATE * (logistic(track.evidence) - 2.0 * track.presence)
         # Among walls, what was glimpsed and is left far behind is not worth its rows.
         is_left = scan.fits_walls and not is_confirmed(track) and scan.travel - track.travels[0] > 2
         if track.key >= UNNAMED and not track.is_given and (track.evidence < _FALSE or is_left):
             remove_landmark(p, k)
+    return math.log(max(chance_of_misses, 1e-300))
 
 
 @compiled
-def _miss(p: Particle, scan: Scan, coverage: Coverage, track: Track) -> None:
-    """Update a landmark that was not sighted."""
+def _miss(p: Particle, scan: Scan, coverage: Coverage, track: Track) -> float:
+    """Update a landmark that was not sighted, and return the chance of that."""
     distance, bearing = range_and_bearing(p.viewpoint, p.mean[track.row], p.mean[track.row + 1])
     chance, is_refuted = detection_chance(coverage, distance, bearing), False
     if chance == 0.0:
-        return
+        return 1.0
     if scan.swept:  # it knows what hides a landmark, and sees through one that has gone
         spread = math.sqrt(max(relative_variance(p, track.row), 0.0)) / distance
         clear = clear_distance(scan.free_space, bearing, scan.model.bearing_noise + spread)
         chance, is_refuted = chance * (clear > (1.0 - _DEPTH) * distance), clear < math.inf
-    track.presence *= (1.0 - chance) / (1.0 - track.presence * chance)
+    missed = 1.0 - track.presence * chance
+    track.presence *= (1.0 - chance) / missed
     is_doubtful = track.key >= UNNAMED and not track.is_given
     if is_doubtful and (scan.moved or scan.swept or track.hits < MATURE):
         track.evidence -= scan.share * chance * (1.0 if is_refuted else 0.25)
+    return missed
 
 
 @compiled
