@@ -35,7 +35,7 @@ _STANDING = 1e-3
 """The travel that a sweep counts for even if the robot stands."""
 _DWARFING = 10.0
 _APART, _SCALE_TRAVEL = 0.05, 5.0
-"""Scales that differ by more than this share are reported, after so much travel."""
+"""Scales that differ by more than this share are reported. No term is, before so much travel."""
 _VEERING = 0.12
 """Radians a metre. Wheels that differ by a per cent give a quarter of it."""
 _FEW = 20
@@ -224,12 +224,14 @@ class Monitor:
         Where nothing else says which ruler is right, a disagreement leaves the size unknown.
         """
         pipeline, excess = self._pipeline, math.expm1(self._log_scale)
+        if self.travel < _SCALE_TRAVEL:
+            return []
         if abs(veer := pipeline.filter.memory.corrections()[Key("curvature")]) > _VEERING:
             lead = f"The robot veers {veer:+.2f} rad a metre more than its odometry says."
             return [Finding("curvature", f"{lead} {_MENDING_WHEELS}")]
         is_open = pipeline.prior_map is None and pipeline.settings.filter.scale_reference == "both"
         is_open = is_open and not pipeline.filter.has_walls
-        if not (is_open and self._range and self.travel > _SCALE_TRAVEL and abs(excess) > _APART):
+        if not (is_open and self._range and abs(excess) > _APART):
             return []
         way = "longer" if excess > 0.0 else "shorter"
         lead = f"Lengths are {abs(excess):.0%} {way} by the ranges than by the odometry."
