@@ -96,10 +96,12 @@ class Monitor:
 
     @property
     def is_suspect(self) -> bool:
-        """Whether there was a symptom, or a fault could be there and show none."""
-        has_symptom = (
-            self.worst_inconsistency > SUSPICION or self._pipeline.filter.surprise > _SURPRISE
-        )
+        """Whether there was a symptom, or a fault could be there and show none.
+
+        Walls carry the pose through a small mistake, and are slow to replay, so they need more.
+        """
+        least = 1.0 if self._pipeline.filter.has_walls else SUSPICION
+        has_symptom = self.worst_inconsistency > least or self._pipeline.filter.surprise > _SURPRISE
         return has_symptom or self.drops_most or self.is_dwarfed
 
     @property
