@@ -113,6 +113,15 @@ def test_a_fault_that_is_coped_with_is_reported_and_costs_little(judge, kind):
     assert error(judged, scenario) < 0.08
 
 
+def test_a_map_of_which_two_points_are_seen_is_not_blamed():
+    scenario = room("survey_in_feet")
+    events, survey = events_of(scenario, 30.0), surveyed(np.arange(2), scenario.surveyed_at[:2])
+    case = Case(
+        events=events, settings=Settings(), model=load_model(), prior_map=survey, symptom=""
+    )
+    assert investigate(case) == []
+
+
 def test_a_robot_that_veers_is_doubtful_and_told_by_how_much(judge):
     scenario = room("uneven_wheels")
     (finding,) = judge(scenario, events_of(scenario, 60.0)).findings

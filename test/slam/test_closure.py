@@ -66,12 +66,11 @@ def filtered(scenario, seed, robot=DEFAULT_ROBOT):
 
 
 @pytest.mark.slow
-def test_a_long_loop_without_ids_closes_in_a_third_of_the_drives_and_is_seldom_too_sure():
-    """Of the first 20 drives, 6 close, and 16 end within three standard deviations."""
+def test_a_long_loop_without_ids_closes_in_most_drives_and_is_seldom_too_sure():
     runs = [filtered(corridor_loop(), seed) for seed in range(6)]
     spreads = np.sqrt([np.trace(run.covariances[-1, :2, :2]) for run, _ in runs])
     errors = np.array([errors for _, errors in runs])
-    assert np.sum((spreads < 4.0) & (errors[:, 1100:].min(axis=1) < 2.0)) >= 2
+    assert np.sum((spreads < 4.0) & (errors[:, 1100:].min(axis=1) < 2.0)) >= 4
     assert np.sum(errors[:, -1] < 3.0 * spreads) >= 5
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from vcsmc_ros.diagnosis.causes import Cause, finding_of, map_causes, robot_causes, scaled
 from vcsmc_ros.diagnosis.findings import Finding
 from vcsmc_ros.diagnosis.trials import Case, Trial, refined, try_out
-from vcsmc_ros.models.sightings import BEARING, RANGE
+from vcsmc_ros.models.sightings import BEARING, ID, RANGE
 from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.streams.events import Odometry, PointScan, Scan, Transform
 
@@ -20,6 +20,8 @@ _MARGIN = 0.5
 """Nats a sighting by which a cause must beat the set-up as it is, unless the filter absorbed it."""
 _OUT_OF_MAP = 20.0
 """A guess is not tried if it leaves ranges so many times as long as the map is wide."""
+_FEWEST_SURVEYED = 3
+"""Of a map's landmarks, that a window must show to tell of a mistake in the map."""
 _TIE = 0.3
 """Nats a sighting within which two causes explain the data equally, if they gain far more."""
 
@@ -88,6 +90,9 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
         found = _likeliest(case, [*filter(None, possible)], typical)
         return [(cause, gain) for cause, gain in found if _helps(_later(case), cause)]
     alone = _likeliest(replace(case, prior_map=None), families, typical)
+    named = {row[ID] for scan in scans for row in scan.rows if row[ID] >= 0}
+    if named and len(named.intersection(case.prior_map.ids.tolist())) < _FEWEST_SURVEYED:
+        return alone
     rivals = [[cause] for cause, _ in alone]
     rivals += [
         [scaled("odometry scale", 1 / c.length)] for c, _ in alone if c.kind == "range scale"
