@@ -51,12 +51,11 @@ def chain(seed, root=None):
     return in_the_map(mean), f @ cov @ f.T
 
 
-def retired(mean, cov, keys=(TAG, POINT, LAST, MIDDLE), *, given=False):
+def retired(mean, cov, keys=(TAG, POINT, LAST, MIDDLE)):
     p, store = particle_of(mean, cov, SIZES), plain_store(with_room(store_of(Node.zeros(0), 1), 4))
     for key in (ROOT, MIDDLE, LAST):
         p.nodes[key].is_anchor = True
         slot_for(store, p.nodes[key])
-    p.nodes[POINT].is_given = given
     for key in keys:
         dormant._retire(p, store, find_node(p, key))
     return p, store
@@ -136,12 +135,10 @@ def test_a_node_is_kept_with_its_covariance_as_seen_from_the_nearest_anchor(seed
     np.testing.assert_allclose(stored.cov, f @ cov @ f.T, atol=1e-6)
 
 
-def test_only_a_given_node_that_is_far_better_known_than_its_anchor_stays_in_the_maps_frame():
+def test_a_node_that_is_far_better_known_than_its_anchor_stays_in_the_maps_frame():
     (mean, cov), rows = chain(0), ROWS[POINT]
     cov[rows], cov[:, rows], cov[rows, rows] = 0.0, 0.0, 1e-4
-    _, store = retired(mean, cov)
-    assert store.nodes[store.entries[0, find_slot(store, POINT)]].parent == find_slot(store, LAST)
-    p, store = retired(mean, cov, given=True)
+    p, store = retired(mean, cov)
     assert store.nodes[store.entries[0, find_slot(store, POINT)]].parent == NONE
     assert woken(p, store, POINT) == [ROOT, POINT]
     assert_marginal(p, mean, cov)

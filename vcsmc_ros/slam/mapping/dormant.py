@@ -80,9 +80,9 @@ def _swung(cov: Floats, row: int, a: int, b: int, left: float, right: float) -> 
 
 @compiled
 def _retire(p: Particle, store: Store, node: int) -> None:
-    """Make a node dormant. A given one stays in the map's frame, if it is far better known there.
+    """Make a node dormant. It stays in the map's frame only if it is far better known there.
 
-    Any other shares its error with its neighbours, and would count it again on waking.
+    Otherwise it shares its error with its neighbours, and would count that again on waking.
     """
     ledger, track = store.ledger[0], p.nodes[node]
     slot, stored, row = slot_for(store, track), store.nodes[ledger.node_count], track.row
@@ -99,7 +99,7 @@ def _retire(p: Particle, store: Store, node: int) -> None:
                 for i, j in ((a, b), (b, a)):
                     stored.cov[a, b] -= covariance(p, row + i, at + j)
                     stored.cov[a, b] -= covariance(p, row + i, at + YAW) * swing[j]
-        if stored.cov[X, X] + stored.cov[Y, Y] < 4.0 * absolute or not track.is_given:
+        if stored.cov[X, X] + stored.cov[Y, Y] < 4.0 * absolute:
             cos, sin = math.cos(p.mean[at + YAW]), math.sin(p.mean[at + YAW])
             stored.mean[X], stored.mean[Y] = cos * x + sin * y, cos * y - sin * x
             stored.mean[YAW] -= p.mean[at + YAW]
