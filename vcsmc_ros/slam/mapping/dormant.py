@@ -80,11 +80,13 @@ def _swung(cov: Floats, row: int, a: int, b: int, left: float, right: float) -> 
 
 @compiled
 def _retire(p: Particle, store: Store, node: int) -> None:
-    """Make a node dormant. It stays in the map's frame only if it is far better known there.
+    """Make a node dormant. One that is better known in the map than from an anchor stays there.
 
-    Otherwise it shares its error with its neighbours, and would count that again on waking.
+    If it has been dormant before, it must be far better known. It shares its error with its
+    neighbours, and would count that again at each waking.
     """
     ledger, track = store.ledger[0], p.nodes[node]
+    lead = 1.0 if track.slot == NONE else 4.0
     slot, stored, row = slot_for(store, track), store.nodes[ledger.node_count], track.row
     read_node(p, node, stored)
     store.slots[slot].x, store.slots[slot].y = p.mean[row], p.mean[row + 1]
@@ -99,7 +101,7 @@ def _retire(p: Particle, store: Store, node: int) -> None:
                 for i, j in ((a, b), (b, a)):
                     stored.cov[a, b] -= covariance(p, row + i, at + j)
                     stored.cov[a, b] -= covariance(p, row + i, at + YAW) * swing[j]
-        if stored.cov[X, X] + stored.cov[Y, Y] < 4.0 * absolute:
+        if stored.cov[X, X] + stored.cov[Y, Y] < lead * absolute:
             cos, sin = math.cos(p.mean[at + YAW]), math.sin(p.mean[at + YAW])
             stored.mean[X], stored.mean[Y] = cos * x + sin * y, cos * y - sin * x
             stored.mean[YAW] -= p.mean[at + YAW]
