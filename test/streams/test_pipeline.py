@@ -1,3 +1,4 @@
+import cmath
 import pickle
 import random
 from dataclasses import replace
@@ -530,12 +531,12 @@ def test_draws_are_counted_over_the_steps_that_moved_and_saw_something():
 
 @pytest.mark.parametrize(("label", "left"), [(-1, 0), (4, 1)])
 def test_empty_scans_remove_a_landmark_without_an_id_and_give_no_estimates(label, left):
+    """It is not straight ahead, where it could slip into a sector that has had no sighting."""
     events = []
     for tick in range(160):
         events.append(Odometry(tick / 10, 0.01 * tick, 0.0, 0.0))
-        events.append(
-            Scan(tick / 10, "", [(label, 5.5 - 0.01 * tick, 0.0, 0.0, 0.0)] * (tick < 20))
-        )
+        row = (label, *cmath.polar(complex(5.5 - 0.01 * tick, 0.5)), 0.0, 0.0)
+        events.append(Scan(tick / 10, "", [row] * (tick < 20)))
     track, counters = run(events)
     assert (len(track.landmarks), len(track.stamps), counters.steps) == (left, 20, 20)
     assert len(build_logs(events, settings_from({}).streams, Counters())[0].stamps) == (
