@@ -128,12 +128,8 @@ def far_side_errors(seed, ids, laps):
     return *errors, len(mapped) - len(points)
 
 
-_SOMETIMES_OPEN = pytest.mark.xfail(reason="without ids, the loop stays open in 2 of the 5 worlds")
-
-
 @pytest.mark.parametrize(
-    ("ids", "laps", "share_left", "mapped_twice"),
-    [(True, 1.05, 0.1, 0), pytest.param(False, 1.2, 0.25, 5, marks=_SOMETIMES_OPEN)],
+    ("ids", "laps", "share_left", "mapped_twice"), [(True, 1.05, 0.1, 0), (False, 1.3, 0.15, 5)]
 )
 @pytest.mark.slow
 def test_closing_a_loop_mostly_corrects_dormant_landmarks(ids, laps, share_left, mapped_twice):

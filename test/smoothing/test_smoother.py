@@ -9,6 +9,7 @@ from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, room, simulate
+from vcsmc_ros.simulation.corridors import corridor_loop
 from vcsmc_ros.slam.filter import Filter
 from vcsmc_ros.smoothing.factors import Factors
 from vcsmc_ros.smoothing.graph import graph_of
@@ -75,6 +76,16 @@ def test_hindsight_is_closer_to_the_truth(name):
         errors.append([shape_error(poses, drive.poses) for poses in paths])
     online, smoothed = np.mean(errors, axis=0)
     assert smoothed < online
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_loop_with_few_tags_is_closed_from_the_odometry(seed):
+    """The filter's first lap ends tens of metres from where its last map has the same tags."""
+    loop = corridor_loop(ids=True)
+    scenario = replace(loop, landmarks=loop.landmarks[::12], measured=loop.measured[::12])
+    drive = simulate(scenario, seed=seed)
+    history = history_of(drive.log)
+    assert shape_error(smooth(history).poses, drive.poses) < 6.0
 
 
 def test_the_maps_covariances_hold_the_truth():

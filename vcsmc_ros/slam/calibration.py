@@ -40,7 +40,7 @@ _PRIORS = {
     "crab_angle": 0.01,
     "pivot_turn": 0.05,
     "range_scale": 0.03,
-    "range_depth": 0.1,
+    "range_depth": 0.2,
     "range_offset": 0.0,
     "lag": 0.05,
 }

@@ -27,7 +27,7 @@ from vcsmc_ros.slam.gaussian import covariance
 from vcsmc_ros.slam.particle import MAX_NODES, SLACK, Form, Particle, Track
 from vcsmc_ros.slam.scan import Observation, Scan
 
-_GATE = 25.0
+GATE = 25.0
 """Squared distance, in a bound on its variance, beyond which a landmark is not compared."""
 
 
@@ -97,7 +97,7 @@ def find_candidates(p: Particle, scan: Scan, seen: Observation, candidates: Cand
         track = p.nodes[node]
         if is_candidate(scan, seen, track) and (m.feature == POSITION or track.size == 3):
             squared = (p.mean[track.row] - x) ** 2 + (p.mean[track.row + 1] - y) ** 2
-            if not gated or squared <= _GATE * (own + relative_variance(p, track.row)):
+            if not gated or squared <= GATE * (own + relative_variance(p, track.row)):
                 candidates.nodes[candidates.count] = node
                 candidates.count += 1
 

@@ -112,8 +112,11 @@ def note_motion(noise: OdometryNoise, d: Displacement) -> None:
 
 @compiled
 def learn_odometry(noise: OdometryNoise, best: Particle, travel: float) -> bool:
-    """If the interval is complete, learn from it and start the next. Tell whether it was."""
-    if travel - noise.start < _INTERVAL:
+    """If the interval is complete, learn from it and start the next. Tell whether it was.
+
+    The first are short, since the priors are reviewed after each and much is learned early.
+    """
+    if travel - noise.start <= min(_INTERVAL, 0.5 * noise.start):
         return False
     for k in range(2):
         # The sightings amount to one measurement of the interval's noise, with this gain.

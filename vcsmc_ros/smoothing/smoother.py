@@ -16,7 +16,7 @@ from vcsmc_ros.smoothing.factors import Factors
 from vcsmc_ros.smoothing.features import map_of
 from vcsmc_ros.smoothing.graph import Graph, graph_of
 from vcsmc_ros.smoothing.kernels import WORST_MATCH
-from vcsmc_ros.smoothing.links import Links, links_of, viewpoints
+from vcsmc_ros.smoothing.links import Links, is_among_walls, links_of, viewpoints
 from vcsmc_ros.smoothing.revision import (
     ambiguous_features,
     with_better_matches,
@@ -24,12 +24,16 @@ from vcsmc_ros.smoothing.revision import (
     with_unsettled,
 )
 from vcsmc_ros.smoothing.solver import Solver
-from vcsmc_ros.smoothing.unknowns import Unknowns, first_guess
+from vcsmc_ros.smoothing.unknowns import Unknowns, first_guess, reckoned_guess
 from vcsmc_ros.walls.drawing import draw_grid
 
-_WIDENINGS = (100.0, 10.0, 1.0, 1.0)
+_WIDENINGS = (100.0, 10.0, 1.0)
 """Factors on the sightings' variances in each round. The filter's early poses do not yet fit its
 last map, and would otherwise make their sightings look like outliers."""
+_LOOSENINGS = (1e6, 1e5, 1e4, 1e3)
+"""The same in the rounds before those, which bend the odometry's path until its loops close."""
+_DRIFTED = 0.05
+"""The share of sightings that fit not even in the first round, beyond which that is tried too."""
 _STEPS = 12
 _CONVERGED = 1e-4
 """Gain in log posterior, for each observation, below which a round ends."""
@@ -52,21 +56,11 @@ class Smoothed:
 def smooth(history: History, progress: Callable[[float], None] = lambda fraction: None) -> Smoothed:
     """Estimate the whole path, the map and the online terms, starting from the filter's."""
     graph, (history, added) = graph_of(history), with_unsettled(history)
-    estimate, solver, links = first_guess(history, graph), None, links_of(history)
+    estimate, links = first_guess(history, graph), links_of(history)
     if np.all(estimate.matches == NONE) and not links:
         raise SmoothingError("no sighting is of a landmark on the filter's map")
     try:
-        for done, widening in enumerate(_WIDENINGS):
-            progress(done / len(_WIDENINGS))
-            matches = estimate.matches
-            if not history.frozen:
-                estimate = with_better_places(graph, estimate, widening)
-            if done == len(_WIDENINGS) - 1:
-                estimate = with_better_matches(history, graph, estimate)
-            if solver is None or estimate.matches is not matches:
-                solver = Solver(Factors(history, graph, links, estimate))
-            enough = _CONVERGED * (len(matches) + len(links))
-            estimate = solver.minimise(estimate, widening, _STEPS, enough)
+        estimate = _solved(history, graph, links, estimate, progress)
         loose = Solver(Factors(history, graph, links, estimate, holds_size=False))
         covariances = loose.covariances(estimate)
     except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
@@ -83,6 +77,38 @@ def smooth(history: History, progress: Callable[[float], None] = lambda fraction
             _map(history, estimate, covariances, unsettled), grid=_grid(history, graph, estimate)
         ),
     )
+
+
+def _solved(
+    history: History, graph: Graph, links: Links, guess: Unknowns, progress: Callable[[float], None]
+) -> Unknowns:
+    """Solve from the filter's guess and, if its map has left its path behind, from the odometry."""
+    factors = Factors(history, graph, links, guess)
+    solver, enough = Solver(factors), _CONVERGED * (len(guess.matches) + len(links))
+    starts: list[tuple[Unknowns, tuple[float, ...]]] = [(guess, _WIDENINGS)]
+    results = list[Unknowns]()
+    if not (history.prior_map or is_among_walls(history, graph)) and _has_drifted(graph, guess):
+        starts.append((reckoned_guess(graph, guess), _LOOSENINGS + _WIDENINGS))
+    for estimate, widenings in starts:
+        for done, widening in enumerate(widenings):
+            progress((len(results) + done / len(widenings)) / (len(starts) + 1))
+            if not history.frozen:
+                estimate = with_better_places(graph, estimate, widening)
+            estimate = solver.minimise(estimate, widening, _STEPS, enough)
+        results.append(estimate)
+    estimate = min(results, key=lambda each: sum(r.cost for r in factors.linearised(each, 1.0)))
+    if not history.frozen:
+        estimate = with_better_places(graph, estimate, 1.0)
+    estimate = with_better_matches(history, graph, estimate)
+    if estimate.matches is not guess.matches:
+        solver = Solver(Factors(history, graph, links, estimate))
+    return solver.minimise(estimate, 1.0, _STEPS, enough)
+
+
+def _has_drifted(graph: Graph, guess: Unknowns) -> bool:
+    chosen = np.flatnonzero(guess.matches != NONE)
+    costs = guess.compare(graph, chosen, guess.matches[chosen], _WIDENINGS[0])["cost"]
+    return bool(np.count_nonzero(costs > WORST_MATCH) > _DRIFTED * len(costs))
 
 
 def _check(graph: Graph, links: Links, estimate: Unknowns, covariances: Floats) -> None:

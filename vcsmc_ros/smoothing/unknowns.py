@@ -94,6 +94,17 @@ def first_guess(history: History, graph: Graph) -> Unknowns:
     )
 
 
+def reckoned_guess(graph: Graph, guess: Unknowns) -> Unknowns:
+    """Return the odometry's path as calibrated, with each feature where it was first seen from."""
+    guess = replace(guess, poses=chained(np.vstack([guess.poses[0], graph.motions["delta"]])))
+    matched = np.flatnonzero(guess.matches != NONE)
+    features, first = np.unique(guess.matches[matched], return_index=True)
+    heights, places = guess.features["height"][features], guess.places.copy()
+    located = guess.locate(graph, matched[first], heights, np.zeros(len(first)))
+    places[features] = coordinates(located)
+    return replace(guess, places=places)
+
+
 def _find(values: Ints, known: Ints) -> Ints:
     """Return where each value is among the known ones, or NONE."""
     places = {value: index for index, value in enumerate(known.tolist())}

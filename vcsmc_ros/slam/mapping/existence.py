@@ -168,9 +168,7 @@ def account_for_misses(p: Particle, scan: Scan, coverage: Coverage) -> float:
         if track.form == Form.POINT and track.last_seen < scan.step:
             chance_of_misses *= _miss(p, scan, coverage, track)
         track.presence += _HIDING_RATE * (logistic(track.evidence) - 2.0 * track.presence)
-        # Among walls, what was glimpsed and is left far behind is not worth its rows.
-        is_left = scan.fits_walls and not is_confirmed(track) and scan.travel - track.travels[0] > 2
-        if track.key >= UNNAMED and not track.is_given and (track.evidence < _FALSE or is_left):
+        if track.key >= UNNAMED and not track.is_given and track.evidence < _FALSE:
             remove_landmark(p, k)
     return math.log(max(chance_of_misses, 1e-300))
 

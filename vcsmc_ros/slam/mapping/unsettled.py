@@ -32,7 +32,7 @@ from vcsmc_ros.slam.gaussian import (
 from vcsmc_ros.slam.particle import MOTION_TERMS, SLACK, Form, Particle, Track
 from vcsmc_ros.slam.scan import Scan
 
-_SETTLED = (0.3, 0.2)
+_SETTLED = 0.2
 """A ray, or a ring, is fixed when its spread is this share of its distance."""
 _FARTHEST, _MOST_GROWTH = 15.0, 3.0
 """The most that a ray's depth may be, in reaches of the sensor and over its last depth."""
@@ -185,7 +185,7 @@ def settle(p: Particle, track: Track, scan: Scan, work: Correction, on: Regressi
     (x, y), (xx, xy, yy) = _relate(p, row, ruler, on), _spread(p, on)
     is_ring = track.form == Form.RING
     squared = x * x + y * y + (p.mean[slack] if is_ring else 0.0)
-    if not xx + yy < _SETTLED[int(is_ring)] ** 2 * squared:
+    if not xx + yy < _SETTLED**2 * squared:
         return
     track.form = Form.POINT
     if is_ring:

@@ -23,6 +23,7 @@ from vcsmc_ros.slam.gaussian import (
     find_node,
     shift_and_shrink,
 )
+from vcsmc_ros.slam.innovation import GATE
 from vcsmc_ros.slam.mapping.dormant import wake
 from vcsmc_ros.slam.mapping.existence import remove_landmark
 from vcsmc_ros.slam.mapping.store import Store, find_slot
@@ -61,12 +62,10 @@ def close_loop(
     work: Merging,
 ) -> float:
     """Let a particle draw an explanation of the pairs. Return the log of that draw's weight."""
-    log_prior, peak, total = _find_pairs(p, scan, store, offer, work), 0.0, 0.0
-    if work.count < 3:
-        return 0.0
+    _wake_pairs(p, scan, store, offer, work.regression)
+    peak = total = 0.0
     for way in range(3):
-        log_odds = log_prior + _set_rigid_motion(p, scan, offer, way, work)
-        log_odds += _solve(p, offer.resolution, work)
+        log_odds = _explain(p, scan, offer, way, work)
         work.log_odds[way] = log_odds if log_odds > _LEAST_LOG_ODDS else -math.inf
         peak = max(peak, work.log_odds[way])
     for way in range(4):
@@ -74,41 +73,61 @@ def close_loop(
         total += work.odds[way]
     way, importance, _ = choose(work.odds, 4, flattening, uniform)
     if way < 3:
-        _set_rigid_motion(p, scan, offer, way, work)
-        _solve(p, offer.resolution, work)
+        _explain(p, scan, offer, way, work)
         _merge(p, scan, work)
         store.ledger[0].has_moved, store.ledger[0].nearby_centre[2] = True, 0.0
     return peak + math.log(total * importance)
 
 
 @compiled
-def _find_pairs(p: Particle, scan: Scan, store: Store, offer: Offer, work: Merging) -> float:
-    """Wake the pairs that a particle has, and return their log prior."""
+def _wake_pairs(p: Particle, scan: Scan, store: Store, offer: Offer, on: Regression) -> None:
     for side in range(2):
         for k in range(offer.pair_count):
             key = offer.pairs[k, side]
             if find_node(p, key) == NONE:
-                wake(p, store, scan.step, find_slot(store, key), work.regression)
+                wake(p, store, scan.step, find_slot(store, key), on)
             else:  # so that it is not pushed out
                 track = p.nodes[find_node(p, key)]
                 track.last_seen = max(track.last_seen, scan.step - 1)
-    work.count, log_prior = 0, offer.log_rest
+
+
+@compiled
+def _explain(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> float:
+    """Prepare the correction by the pairs that a particle has, and return its log odds.
+
+    A drift leaves out those that it cannot bring together, since one may match by chance.
+    """
+    work.count, log_odds = 0, offer.log_rest
     for k in range(offer.pair_count):
-        if min(find_node(p, offer.pairs[k, 0]), find_node(p, offer.pairs[k, 1])) != NONE:
+        nodes = (find_node(p, offer.pairs[k, 0]), find_node(p, offer.pairs[k, 1]))
+        if min(nodes) == NONE:
+            continue
+        rows = (p.nodes[nodes[0]].row, p.nodes[nodes[1]].row)
+        if way > 0 or _may_be_one(p, rows[0], rows[1], offer.resolution):
             for side in range(2):
-                key = work.keys[work.count, side] = offer.pairs[k, side]
+                work.keys[work.count, side] = offer.pairs[k, side]
                 for axis in range(2):
-                    work.rows[2 * work.count + axis, side] = p.nodes[find_node(p, key)].row + axis
-            work.count, log_prior = work.count + 1, log_prior + offer.log_priors[k]
-    return log_prior
+                    work.rows[2 * work.count + axis, side] = rows[side] + axis
+            work.count, log_odds = work.count + 1, log_odds + offer.log_priors[k]
+    if work.count < 3:
+        return -math.inf
+    log_odds += _set_rigid_motion(p, scan, offer, way, work)
+    return log_odds + _solve(p, offer.resolution, work)
+
+
+@compiled
+def _may_be_one(p: Particle, new: int, old: int, resolution: float) -> bool:
+    squared = variance = 0.0
+    for axis in range(2):
+        a, b = new + axis, old + axis
+        squared += (p.mean[a] - p.mean[b]) ** 2
+        variance += p.cov[a, a] + p.cov[b, b] - 2.0 * covariance(p, a, b) + resolution
+    return squared < GATE * variance
 
 
 @compiled
 def _set_rigid_motion(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> float:
-    """Set the standard deviations of a drift's, a slip's or a jump's. Return its log chance.
-
-    A jump is rarer than for a lost robot: nothing contradicts the pose, and a merge is for good.
-    """
+    """Set the standard deviations of a drift's, a slip's or a jump's. Return its log chance."""
     shift = (0.0, SLIP_SHIFT * scan.reach, offer.width)[way]
     turn, oldest = (0.0, SLIP_TURN, math.pi)[way], work.keys[0, 0]
     for k in range(work.count):
@@ -123,7 +142,7 @@ def _set_rigid_motion(p: Particle, scan: Scan, offer: Offer, way: int, work: Mer
             work.rigid[YAW, row + 1] = turn * (p.mean[row] - p.mean[X])
             if node < 0 or (size == 3 and p.nodes[node].form != Form.RING):
                 work.rigid[YAW, row + YAW] = turn
-    return (0.0, math.log(SLIP_CHANCE), 2.0 * math.log(math.e * JUMP_CHANCE))[way]
+    return math.log((1.0, SLIP_CHANCE, JUMP_CHANCE)[way])
 
 
 @compiled

@@ -149,12 +149,16 @@ class Recogniser:
         keys = nodes["track"]["key"][matches[paired]]
         first = np.sort(np.unique(keys, return_index=True)[1])
         oldest = cues["key"][paired].min(initial=self._scan["keys_given"] + UNNAMED)
+        # What was mapped since the oldest copy moves with it, so a match with that is by chance.
+        by_chance = paired[keys >= oldest]
+        gains[by_chance] = np.log(cues["unmatched"][by_chance])
+        scores[winner] = found.log_masses[winner] + log_anywhere(width)
         first = first[keys[first] < oldest]
         paired, keys = paired[first][:MOST_PAIRS], keys[first][:MOST_PAIRS]
         is_rival = np.sum(found.matches[:, paired] == matches[paired], axis=1) < 2
         # Where places look alike, the best rival shows how well a wrong one can fit.
         lead = scores[winner] - max(scores[is_rival].max(initial=0.0), 0.0)
-        if lead > 2.0:  # it is promising, so the next search comes soon
+        if lead > 0.0:  # it is promising, so the next search comes soon
             self._watch["step"] -= 512
         if len(paired) < 3 or lead < max(MARGIN * is_rival.any(), _LEAD * scores[winner]):
             return False
@@ -172,7 +176,7 @@ class Recogniser:
     def _half_rival(
         self, cues: Array[Cue], matches: Ints, nodes: Array[Node], width: float
     ) -> float:
-        """Return the best log odds of another place for half of the cues.
+        """Return the log odds of all other places for half of the cues.
 
         Two corners of a regular corridor match only each other, but each of their legs fits all
         along it.
@@ -181,5 +185,5 @@ class Recogniser:
         for half in (slice(middle), slice(middle, None)) if middle >= _FEWEST_IN_A_HALF else ():
             found = self._search(cues[half], nodes, self._memory.best["mean"][None, :3])
             is_rival = np.sum(found.matches == matches[half], axis=1) < 2
-            best = max(best, found.log_masses[is_rival].max(initial=0.0) + log_anywhere(width))
+            best = max(best, np.logaddexp.reduce(found.log_masses[is_rival]) + log_anywhere(width))
         return best

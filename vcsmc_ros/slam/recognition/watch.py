@@ -6,7 +6,7 @@ from vcsmc_ros.slam.mapping.existence import is_confirmed
 from vcsmc_ros.slam.particle import UNNAMED, MotionMode, Particle
 from vcsmc_ros.slam.scan import Scan
 
-_PATIENCE = 4.0
+_PATIENCE = 2.0
 """A search for a loop is due when the new landmarks, times the steps since the last search, reach
 so many for each landmark of the map. It takes more of them to be recognised in a larger one."""
 
