@@ -68,6 +68,13 @@ def test_a_floor_of_offices_is_mapped_with_the_proposal_drawing_at_every_scan(se
     assert np.sum(nearest < 0.15) <= 3, "people and the robot's posts are on its own path"
 
 
+def test_a_robot_that_is_carried_while_mapping_is_not_called_good():
+    """One corridor may pass for another, so it is carried four times."""
+    events = events_of(replace(building(1), kidnap_interval=10.0), 45.0)
+    findings = filter_and_judge(Pipeline(Settings(), load_model()), events, lambda: events).findings
+    assert any(each.code == "lost" and "carried" in each.message for each in findings)
+
+
 def test_old_ground_adds_no_places_and_hardly_any_keyframes():
     pipeline, events = Pipeline(Settings(), load_model()), events_of(room("bare_lidar"), 240.0)
     atlas, counts = pipeline.filter.walls.atlas, []

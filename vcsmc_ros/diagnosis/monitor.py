@@ -201,6 +201,8 @@ class Monitor:
         found = [Finding("no_landmarks", _NO_LANDMARKS)] if bare else misfit * inconsistent
         reason = NOT_PLACED if self._pipeline.own_frame else _LOST
         found += [Finding("lost", reason, time=self._lost_time)] * lost
+        if not lost and (broken_at := self._pipeline.filter.walls.broken_at) is not None:
+            found.append(Finding("lost", _BROKEN, time=broken_at))
         if not inconsistent:
             coped = self._misplaced.findings + self._slips.findings + self._term_findings()
             # These mislead the filter until they are found out, and that resembles other faults.
@@ -295,6 +297,10 @@ _SETTLING_SCALES = (
 _LOST = (
     "The robot is not localised: the sightings fit no place in the map, or several. Check that the "
     "map is of this place and has these ids or walls. Drive on, or give an initial pose."
+)
+_BROKEN = (
+    "A laser scan had no wall in common with those just before it. If the robot was carried, what "
+    "it has mapped since is out of place. Give a pose, or call reinitialize_global_localization."
 )
 NOT_PLACED = (
     "The robot is not placed in map_file, so it has mapped in a frame of its own. The two join "

@@ -14,7 +14,7 @@ from vcsmc_ros.slam.batches import Batch, Step
 from vcsmc_ros.slam.memory import Memory
 from vcsmc_ros.slam.particle import UNNAMED, MotionMode
 from vcsmc_ros.slam.recognition.recogniser import Recogniser
-from vcsmc_ros.walls.atlas import Atlas
+from vcsmc_ros.walls.atlas import SIZE, Atlas
 from vcsmc_ros.walls.drawing import draw_grid
 from vcsmc_ros.walls.locating import Locator
 from vcsmc_ros.walls.matching import FEWEST_RETURNS, Placed
@@ -39,6 +39,8 @@ class Walls:
         """Rises whenever the grid would differ."""
         self.on_match: Callable[[int, Match, View], None] | None = None
         """Is given each step's number, and the last match that the particles drew from."""
+        self.broken_at: float | None = None
+        """When a scan last fitted nothing that was mapped just before, as after a kidnapping."""
         self._views, self._is_news = NO_VIEWS, False
         self._returns, self._surfaces = NO_RETURNS, np.zeros((0, 4))
         self._seen_at = np.zeros(4)
@@ -49,10 +51,13 @@ class Walls:
         """Fill in the matches of a step that has returns, and return their views."""
         step, path = batch.steps[index], batch.paths[slice(*batch.steps[index]["path"])]
         self._returns = batch.returns[slice(*step["returns"])]
+        earlier = self._surfaces if step["sensor"] == self._sensor else self._surfaces[:0]
         self._surfaces, self._path = on_surfaces(self._returns), path
         self._sensor, self._sensor_pose = int(step["sensor"]), step["sensor_pose"].copy()
         found, starts_place = self._match()
         step["fits_walls"], step["place"] = bool(found), self._new_key() if starts_place else 0
+        if starts_place and not found and self._should_have_fitted(earlier):
+            self.broken_at = float(path[-1, 0])
         if found and not starts_place and (path[0, 1:] == path[-1, 1:]).all():
             expected = self._foresee(np.array([found[0].place]))[0]
             found = found if has_moved(found[0].fit, expected) else []
@@ -87,7 +92,7 @@ class Walls:
 
     def displace(self, *, is_lost: bool) -> None:
         """Take note that the robot is somewhere else: at a pose that was given, or anywhere."""
-        self.atlas.current = None
+        self.atlas.current = self.broken_at = None
         if is_lost and not self.given and (grid := self.grid()):
             self._locator = Locator(grid)
         if self._locator:
@@ -139,6 +144,12 @@ class Walls:
         """In the open, surfaces are cars and bushes, and must not outvote the poles."""
         fixes_pose = step["scan"][1] - step["scan"][0] >= 2
         return bool(fixes_pose) and not self.given and not is_indoors(self._surfaces)
+
+    def _should_have_fitted(self, earlier: Floats) -> bool:
+        """Two scans from about one spot in a building have walls in common."""
+        is_near = np.linalg.norm(self._path[-1, 1:3] - self._seen_at[1:3]) < 0.5 * SIZE
+        is_mapped = self.atlas.current is not None
+        return bool(is_near and is_mapped and is_indoors(earlier) and is_indoors(self._surfaces))
 
     def _foresee(self, keys: Ints) -> Floats:
         return self._memory.foresee(self._path, self._sensor, self._sensor_pose, keys)
