@@ -88,6 +88,15 @@ def test_a_long_loop_with_few_tags_is_closed_from_the_odometry(seed):
     assert shape_error(smooth(history).poses, drive.poses) < 6.0
 
 
+def test_a_landmark_that_is_far_from_all_its_sightings_is_brought_back():
+    history = history_of(simulate(named_scenario("loop"), duration=30).log)
+    positions = history.landmarks.positions.copy()
+    positions[0] += (-40.0, 25.0)
+    astray = replace(history, landmarks=replace(history.landmarks, positions=positions))
+    found, expected = (smooth(each).landmarks.positions for each in (astray, history))
+    np.testing.assert_allclose(found, expected, atol=0.01)
+
+
 def test_the_maps_covariances_hold_the_truth():
     scenario, squares = named_scenario("loop"), []
     for seed in range(8):

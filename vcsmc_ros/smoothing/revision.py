@@ -46,10 +46,21 @@ def with_unsettled(history: History) -> tuple[History, Ints]:
     return replace(history, landmarks=landmarks if len(new) else known), added
 
 
-def with_better_places(graph: Graph, estimate: Unknowns, widening: float) -> Unknowns:
-    """Move each landmark that no one observation fixes to the best place on its ring or ray."""
-    places = estimate.places.copy()
-    for feature, trials, costs in _trials(graph, estimate, widening):
+def with_better_places(
+    history: History, graph: Graph, estimate: Unknowns, widening: float
+) -> Unknowns:
+    """Move each landmark that no one observation fixes to the best place on its ring or ray.
+
+    So it does with one that the path has left behind, so that none of its sightings fits.
+    """
+    if history.frozen:
+        return estimate
+    places, chosen = estimate.places.copy(), np.flatnonzero(estimate.matches != NONE)
+    costs = estimate.compare(graph, chosen, estimate.matches[chosen], widening)["cost"]
+    is_stray = ~np.isin(np.arange(len(places)), estimate.matches[chosen[costs < WORST_MATCH]])
+    if history.prior_map:
+        is_stray[np.flatnonzero(np.isin(history.landmarks.ids, history.prior_map.ids))] = False
+    for feature, trials, costs in _trials(graph, estimate, widening, np.flatnonzero(is_stray)):
         places[feature] = trials[costs.argmin()]
     return replace(estimate, places=places)
 
@@ -57,7 +68,7 @@ def with_better_places(graph: Graph, estimate: Unknowns, widening: float) -> Unk
 def ambiguous_features(graph: Graph, estimate: Unknowns) -> list[int]:
     """Return those that fit nearly as well far away, as a beacon's mirror image does."""
     found = []
-    for feature, trials, costs in _trials(graph, estimate, _COARSE):
+    for feature, trials, costs in _trials(graph, estimate, _COARSE, np.zeros(0, np.int64)):
         nearest = np.linalg.norm(estimate.poses[:, :2] - trials[0], axis=1).min()
         is_far = np.linalg.norm(trials - trials[0], axis=1) > 0.5 * nearest
         if np.any(is_far & (costs < costs[0] + WORST_MATCH)):
@@ -66,7 +77,7 @@ def ambiguous_features(graph: Graph, estimate: Unknowns) -> list[int]:
 
 
 def _trials(
-    graph: Graph, estimate: Unknowns, widening: float
+    graph: Graph, estimate: Unknowns, widening: float, strays: Ints
 ) -> Iterator[tuple[int, Floats, Floats]]:
     """Yield each such landmark, the places where it may be, and their costs. Its own is first."""
     m, places = graph.observations["measurement"], estimate.places
@@ -75,7 +86,7 @@ def _trials(
     bounds = np.searchsorted(estimate.matches[order], np.arange(len(places) + 1))
     for feature in range(len(places)):
         own = order[bounds[feature] : bounds[feature + 1]]
-        if len(own) and not fixed[own].any():
+        if len(own) and (feature in strays or not fixed[own].any()):
             sources = np.repeat(_spread(own, _SOURCES), HYPOTHESES)
             heights = np.full(len(sources), estimate.features["height"][feature])
             shares = np.arange(len(sources)) % HYPOTHESES / HYPOTHESES

@@ -87,18 +87,16 @@ def _solved(
     solver, enough = Solver(factors), _CONVERGED * (len(guess.matches) + len(links))
     starts: list[tuple[Unknowns, tuple[float, ...]]] = [(guess, _WIDENINGS)]
     results = list[Unknowns]()
-    if not (history.prior_map or is_among_walls(history, graph)) and _has_drifted(graph, guess):
+    if not (history.frozen or is_among_walls(history, graph)) and _has_drifted(graph, guess):
         starts.append((reckoned_guess(graph, guess), _LOOSENINGS + _WIDENINGS))
     for estimate, widenings in starts:
         for done, widening in enumerate(widenings):
             progress((len(results) + done / len(widenings)) / (len(starts) + 1))
-            if not history.frozen:
-                estimate = with_better_places(graph, estimate, widening)
+            estimate = with_better_places(history, graph, estimate, widening)
             estimate = solver.minimise(estimate, widening, _STEPS, enough)
         results.append(estimate)
     estimate = min(results, key=lambda each: sum(r.cost for r in factors.linearised(each, 1.0)))
-    if not history.frozen:
-        estimate = with_better_places(graph, estimate, 1.0)
+    estimate = with_better_places(history, graph, estimate, 1.0)
     estimate = with_better_matches(history, graph, estimate)
     if estimate.matches is not guess.matches:
         solver = Solver(Factors(history, graph, links, estimate))
