@@ -88,7 +88,7 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
         longest = _OUT_OF_MAP * max(width, REFERENCE_RANGE)
         possible = ([c for c in f if c.length * typical < longest] for f in families + map_causes())
         found = _likeliest(case, [*filter(None, possible)], typical)
-        return [(cause, gain) for cause, gain in found if _helps(_later(case), cause)]
+        return [(cause, gain) for cause, gain in found if _helps(later_part(case), cause)]
     alone = _likeliest(replace(case, prior_map=None), families, typical)
     named = {row[ID] for scan in scans for row in scan.rows if row[ID] >= 0}
     if named and len(named.intersection(case.prior_map.ids.tolist())) < _FEWEST_SURVEYED:
@@ -133,7 +133,7 @@ def _count(case: Case) -> int:
     return sum(len(scan.rows) + bool(scan.sweep) for scan in _scans(case))
 
 
-def _later(case: Case) -> Case:
+def later_part(case: Case) -> Case:
     """Return a case without the first third of its odometry and scans."""
     first = len(case.events) // 3
     mounts = [event for event in case.events[:first] if isinstance(event, Transform)]

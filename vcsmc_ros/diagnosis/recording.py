@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from vcsmc_ros.diagnosis.findings import SET_UP_FAULTS, Finding
-from vcsmc_ros.diagnosis.investigation import has_changed, investigate
+from vcsmc_ros.diagnosis.investigation import has_changed, investigate, later_part
 from vcsmc_ros.diagnosis.monitor import Monitor
 from vcsmc_ros.diagnosis.window import SCANS, Window
 from vcsmc_ros.errors import InputError
@@ -44,7 +44,7 @@ def filter_and_judge(
     if not causes and (thorough or lost or monitor.is_suspect or not tracks):
         causes = investigate(monitor.case(_window_at(monitor.worst_time, read_again())))
     if not causes and ending.total > SCANS and has_changed(last := monitor.case(ending)):
-        causes = investigate(last)
+        causes = investigate(last) or investigate(later_part(last))  # it may begin before that
     causes = causes or _other_clocks(pipeline.counters)
     findings = monitor.findings(
         causes, inconsistent=inconsistent, lost=lost, bare=monitor.lacks_landmarks()
