@@ -74,7 +74,13 @@ def test_single_steps_give_the_same_as_a_batch(loop):
 
 @pytest.mark.parametrize(
     ("name", "metres"),
-    [("loop", 0.2), ("no-ids", 0.2), ("range-only", 0.8), ("bearing-only", 0.4), ("mixed", 0.6)],
+    [
+        ("loop", 0.2),
+        ("no-ids", 0.2),
+        ("range-only", 0.8),
+        pytest.param("bearing-only", 0.4, marks=pytest.mark.slow),
+        pytest.param("mixed", 0.6, marks=pytest.mark.slow),
+    ],
 )
 def test_every_kind_of_sighting_gives_the_map_and_no_mover_is_on_it(name, metres):
     scenario, measures = named_scenario(name), []

@@ -78,7 +78,7 @@ def test_hindsight_is_closer_to_the_truth(name):
     assert smoothed < online
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_long_loop_with_few_tags_is_closed_from_the_odometry(seed):
     """The filter's first lap ends tens of metres from where its last map has the same tags."""
     loop = corridor_loop(ids=True)

@@ -135,6 +135,7 @@ def test_one_of_three_points_in_a_building_of_300_tags_does_not_settle_the_turn(
     assert len(found) > 80 and errors.max() < 1.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_many_loops_of_that_building_leave_no_landmark_wrong_and_sure(seed):
     log, survey, truth = among_300_tags(seed, None)

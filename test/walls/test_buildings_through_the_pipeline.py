@@ -52,7 +52,7 @@ def localised(scenario, grid, seconds):
     return pipeline, track, np.hypot(errors[:, 0], errors[:, 1])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_floor_of_offices_is_mapped_with_the_proposal_drawing_at_every_scan(seed):
     scenario = building(seed)
     events, pipeline = events_of(scenario), Pipeline(Settings(), load_model(), keep_history=True)

@@ -22,8 +22,8 @@ from vcsmc_ros.slam.batches import Batch
 from vcsmc_ros.slam.consistency import LIMITS
 from vcsmc_ros.streams.pipeline import Pipeline
 
-SUSPICION = 0.75
-"""The inconsistency at which a cause is worth looking for."""
+SUSPICION = 0.65
+"""The inconsistency at which a cause is worth looking for. About one sound robot in 30 has it."""
 _SURPRISE = 2.0
 """The same of the filter's `surprise`, which is one if its covariance is right."""
 _INCONSISTENT_SHARE, _LOST_SHARE = 0.1, 0.25
@@ -178,7 +178,7 @@ class Monitor:
                 return "Most sightings cannot be used."
             if self.is_dwarfed:
                 return f"Ranges are about {self._range:.0f} m, far more than the robot has driven."
-            return "The robot is not placed in the map." if self._lost else "The data fit loosely."
+            return "The robot is not placed." if self.was_lost else "The data fit loosely."
         worst = int(np.argmax(self._worst_symptoms / [*LIMITS.values()]))
         return _SYMPTOM_TEXTS[[*LIMITS][worst]].format(self._worst_symptoms[worst]) + "."
 

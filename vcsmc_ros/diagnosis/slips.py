@@ -50,9 +50,9 @@ class Slips:
     def __init__(self) -> None:
         self._slips: list[_Slip] = []
         self._last: Records | None = None
-        self._start = self._last_matched = math.nan
-        self._standing = self._stall = (math.nan, math.nan, math.nan)
-        """The odometer's travel, and the first and last time that the robot was lost there."""
+        self._start = self._last_matched = self._last_moved = self._first_lost = math.nan
+        self._stall = (math.nan, math.nan)
+        """The last period in which the odometry stood, and the robot was lost for long."""
 
     @property
     def findings(self) -> list[Finding]:
@@ -61,7 +61,7 @@ class Slips:
 
     def stall_at(self, time: float) -> Finding | None:
         """Return the stall of the odometry that explains a misfit at that time, if one does."""
-        _, start, end = self._stall
+        start, end = self._stall
         if not start <= time <= end + _FADING:
             return None
         return Finding(
@@ -91,6 +91,9 @@ class Slips:
         sure = np.where(matched & ~steps["lost"], times, np.nan)
         sure = np.fmax.accumulate(np.append(self._last_matched, sure))
         self._last_matched = sure[-1]
+        moved = np.where(steps["travel"] > before["travel"], times, np.nan)
+        moved = np.fmax.accumulate(np.append(np.fmax(self._last_moved, self._start), moved))[1:]
+        self._last_moved = moved[-1]
         for k in np.flatnonzero((steps["held"] | steps["lost"]) & np.isfinite(sure[:-1])):
             if steps["held"][k]:
                 slip = self._extended(ends[k, 0, 0], times[k], ends[k, 0, 1:])
@@ -98,10 +101,9 @@ class Slips:
                 travel = travel_of(math.hypot(x, y), turn * sees_turns, length)
                 slip.travel = max(slip.travel, travel)
             elif not steps["moved"][k]:
-                travel, first, _ = self._standing
-                first = first if travel == steps["travel"][k] else times[k]
-                self._standing = (steps["travel"][k], first, times[k])
-                self._stall = self._standing if times[k] - first > _SILENT else self._stall
+                self._first_lost = self._first_lost if self._first_lost > moved[k] else times[k]
+                if times[k] - self._first_lost > _SILENT:
+                    self._stall = (max(moved[k], self._first_lost - _FADING), times[k])
             driven = between(*ends[k, :, 1:])
             gap = math.dist(steps["pose"][k, :2], compose(before["pose"][k], driven)[:2])
             spread = math.sqrt(np.trace(before["covariance"][k, :2, :2]))
