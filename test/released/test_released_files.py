@@ -130,8 +130,8 @@ def worst_gap(bag, out, expected, *options):
 
 def test_the_same_files_give_the_same_trajectory_to_a_decimetre_and_in_a_map_to_half(tmp_path):
     """The files have 12 particles draw much of the noise, so one seed in six strays further."""
-    assert main(["simulate", "--out", str(bag := tmp_path / "bag"), "--duration", "40"]) == 0
-    in_map = ("-p", f"map_file:={HERE / 'map.yaml'}")
+    bag, in_map = tmp_path / "bag", ("-p", f"map_file:={HERE / 'map.yaml'}")
+    assert main(["simulate", "--out", str(bag), "--duration", "40"]) == 0
     gaps = [worst_gap(bag, tmp_path / "new", "loop", "-p", f"seed:={s}") for s in range(6)]
     assert np.sum(np.less(gaps, 0.1)) >= 5 and max(gaps) < 0.15
     assert worst_gap(bag, tmp_path / "old", "loop-in-map", *in_map) < 0.05
