@@ -39,8 +39,6 @@ class Calibration:
     """Of each free term, relative to its prior's."""
     curve: list[float]
     """Log likelihood a sighting, at the start and after each iteration."""
-    covariance: Floats
-    """Of the free terms' coordinates."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,12 +79,10 @@ class Calibrator:
             progress((iteration + 1) / iterations)
             if gains[best] < _CONVERGED:
                 break
-        covariance = _covariance(precision, scatter)
         return Calibration(
             model=from_vector(start, self.priors, point),
-            stddevs=dict(zip(self.priors, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+            stddevs=dict(zip(self.priors, _stddevs(precision, scatter).tolist(), strict=True)),
             curve=[float(value) for value in curve],
-            covariance=covariance,
         )
 
     def _per_scan(self, model: Model, points: Floats) -> list[Floats]:
@@ -145,10 +141,8 @@ def _steps(precision: Floats, gradient: Floats, whole: Floats, priors: Priors) -
     return np.concatenate([apart, *joint])
 
 
-def _covariance(precision: Floats, scatter: Floats) -> Floats:
-    """Widen the model's own estimate to the sandwich's variances, which allow for correlation."""
+def _stddevs(precision: Floats, scatter: Floats) -> Floats:
+    """Take the model's own estimate or, if larger, the sandwich, which allows for correlation."""
     covariance = np.linalg.inv(precision)
     sandwich = covariance @ (scatter + np.eye(len(scatter))) @ covariance
-    own = np.diag(covariance)
-    factors = np.sqrt(np.minimum(np.maximum(own, np.diag(sandwich)), 1.0) / own)
-    return np.array(covariance * np.outer(factors, factors))
+    return np.array(np.sqrt(np.minimum(np.maximum(np.diag(covariance), np.diag(sandwich)), 1.0)))

@@ -12,7 +12,6 @@ from vcsmc_ros.fitting.coordinates import Priors, coordinate_of, value_of
 from vcsmc_ros.fitting.evidence import Judge
 from vcsmc_ros.fitting.excerpts import with_gaps
 from vcsmc_ros.fitting.labelling import Labelled, label
-from vcsmc_ros.fitting.pruning import without_doubtful_offsets
 from vcsmc_ros.fitting.ranks import Ranks
 from vcsmc_ros.fitting.sensors import (
     contents_of,
@@ -89,8 +88,7 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
             model, _ITERATIONS // rounds, partial(_within, progress, turn, rounds * 1.1)
         )
         curve += calibration.curve
-        model = without_doubtful_offsets(calibration.model, free, calibration.covariance)
-        model, stddevs = _count_rates(model, passes, ranks)
+        model, stddevs = _count_rates(calibration.model, passes, ranks)
         stddevs |= calibration.stddevs
         model = replace(model, uncertainty=others | _uncertainty(priors, stddevs, unfitted))
     scales = [key for key in priors if key.name == "range_scale" and contents[key.source].ranges]
