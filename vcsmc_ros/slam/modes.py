@@ -12,7 +12,7 @@ from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.slam.particle import MotionMode, Particle
 from vcsmc_ros.slam.prediction import Move, add_noise, make_move
 
-_HOLD_RATE, _RELEASE_RATE = 0.005, 0.1
+_HOLD_RATE, _RELEASE_RATE = 0.001, 0.1
 """How often, a second, a robot comes to be held, and comes free again."""
 
 
