@@ -64,8 +64,8 @@ def note_outcome(
         symptoms[outlying] += gain * ((squared > _OUTLYING) - symptoms[outlying])
     if outcome.fate == Fate.REJECTED:
         consistency.last_rejected = seen.key
-    elif outcome.compared and not scan.fits_walls:  # if it does, the pose rests on the walls
-        # The filter has been following a landmark that stayed in view, so that says little.
+    elif outcome.compared and not scan.fits_walls:
+        # A landmark that stayed in view says little, since the filter has been following it.
         gain = 2.0 * min(2.0 * outcome.travel, 1.0) ** 2 / _MEMORY
         consistency.surprise += gain * (min(squared, _OUTLYING) - consistency.surprise)
 

@@ -51,7 +51,7 @@ def with_better_places(
 ) -> Unknowns:
     """Move each landmark that no one observation fixes to the best place on its ring or ray.
 
-    So it does with one that the path has left behind, so that none of its sightings fits.
+    A landmark that fits none of its sightings is placed again too, unless it was given.
     """
     if history.frozen:
         return estimate

@@ -33,7 +33,7 @@ last map, and would otherwise make their sightings look like outliers."""
 _LOOSENINGS = (1e6, 1e5, 1e4, 1e3)
 """The same in the rounds before those, which bend the odometry's path until its loops close."""
 _DRIFTED = 0.05
-"""The share of sightings that fit not even in the first round, beyond which that is tried too."""
+"""If a greater share of the sightings fits not even in the first round, that start is tried too."""
 _STEPS = 12
 _CONVERGED = 1e-4
 """Gain in log posterior, for each observation, below which a round ends."""
