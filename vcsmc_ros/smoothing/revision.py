@@ -55,9 +55,9 @@ def with_better_places(
     """
     if history.frozen:
         return estimate
-    places, chosen = estimate.places.copy(), np.flatnonzero(estimate.matches != NONE)
-    costs = estimate.compare(graph, chosen, estimate.matches[chosen], widening)["cost"]
-    is_stray = ~np.isin(np.arange(len(places)), estimate.matches[chosen[costs < WORST_MATCH]])
+    places, matches = estimate.places.copy(), estimate.matches[estimate.matches != NONE]
+    fitting = matches[estimate.costs(graph, widening) < WORST_MATCH]
+    is_stray = ~np.isin(np.arange(len(places)), fitting)
     if history.prior_map:
         is_stray[np.flatnonzero(np.isin(history.landmarks.ids, history.prior_map.ids))] = False
     for feature, trials, costs in _trials(graph, estimate, widening, np.flatnonzero(is_stray)):

@@ -104,16 +104,14 @@ def _solved(
 
 
 def _has_drifted(graph: Graph, guess: Unknowns) -> bool:
-    chosen = np.flatnonzero(guess.matches != NONE)
-    costs = guess.compare(graph, chosen, guess.matches[chosen], _WIDENINGS[0])["cost"]
+    costs = guess.costs(graph, _WIDENINGS[0])
     return bool(np.count_nonzero(costs > WORST_MATCH) > _DRIFTED * len(costs))
 
 
 def _check(graph: Graph, links: Links, estimate: Unknowns, covariances: Floats) -> None:
     if not all(np.isfinite(part).all() for part in (estimate.poses, estimate.places, covariances)):
         raise SmoothingError("its result is not finite")
-    chosen = np.flatnonzero(estimate.matches != NONE)
-    costs = estimate.compare(graph, chosen, estimate.matches[chosen], 1.0)["cost"]
+    costs = estimate.costs(graph, 1.0)
     if not links and (not len(costs) or np.median(costs) > WORST_MATCH):
         raise SmoothingError("most sightings do not fit its result")
 

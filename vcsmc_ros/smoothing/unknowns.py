@@ -57,6 +57,11 @@ class Unknowns:
         kernels.compare(*self._viewed(graph, chosen), targets, widening, residuals)
         return residuals
 
+    def costs(self, graph: Graph, widening: float) -> Floats:
+        """Return that of each observation which has a feature, in their order."""
+        chosen = np.flatnonzero(self.matches != NONE)
+        return np.asarray(self.compare(graph, chosen, self.matches[chosen], widening)["cost"])
+
     def locate(self, graph: Graph, chosen: Ints, heights: Floats, shares: Floats) -> Records:
         """Return the `Location` that each of some observations gives its feature."""
         places = Location.zeros(len(chosen))
