@@ -98,11 +98,12 @@ class Monitor:
     def is_suspect(self) -> bool:
         """Whether there was a symptom, or a fault could be there and show none.
 
-        Walls carry the pose through a small mistake, and are slow to replay, so they need more.
+        A mere hint counts only without walls. They carry the pose through a small mistake, the
+        poles among them are often furniture, and they are slow to replay.
         """
-        least = 1.0 if self._pipeline.filter.has_walls else SUSPICION
-        has_symptom = self.worst_inconsistency > least or self._pipeline.filter.surprise > _SURPRISE
-        return has_symptom or self.drops_most or self.is_dwarfed
+        estimator, worst = self._pipeline.filter, self.worst_inconsistency
+        has_hint = not estimator.has_walls and (worst > SUSPICION or estimator.surprise > _SURPRISE)
+        return worst > 1.0 or has_hint or self.drops_most or self.is_dwarfed
 
     @property
     def was_inconsistent(self) -> bool:
