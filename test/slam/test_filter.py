@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from vcsmc_ros.models.model import Model
 from vcsmc_ros.models.model_file import load_model
@@ -134,18 +135,31 @@ def far_side_errors(seed, ids, laps):
     return *errors, len(mapped) - len(points)
 
 
-_ONE_STAYS = pytest.mark.xfail(reason="in one world the far side stays put, and in one it lags")
-
-
 @pytest.mark.parametrize(
-    ("ids", "laps", "share_left", "mapped_twice"),
-    [pytest.param(True, 1.05, 0.1, 0, marks=_ONE_STAYS), (False, 1.3, 0.15, 5)],
+    ("ids", "laps", "share_left", "mapped_twice"), [(True, 1.05, 0.1, 0), (False, 1.3, 0.15, 5)]
 )
 @pytest.mark.slow
 def test_closing_a_loop_mostly_corrects_dormant_landmarks(ids, laps, share_left, mapped_twice):
     """Each world has 145 landmarks."""
     before, after, surplus = np.transpose([far_side_errors(seed, ids, laps) for seed in range(5)])
     assert np.sum(after < share_left * before) >= 4 and np.abs(surplus).max() <= mapped_twice
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_sighting_far_from_its_prediction_gives_the_least_squares_pose(survey, seed):
+    """The robot is up to 2 m from its estimate, which is 2 m from the landmark."""
+    point, stddevs = (2.0, 0.0), np.array([2.0, 2.0, 0.02])
+    truth = np.random.default_rng(seed).uniform(-1, 1, 3) * [1.2, 1.6, 0.02]
+    driver, seen = Driver(survey({1: point}), online_calibration=False), sight(1, point, truth)
+    driver.filter.set_pose(np.zeros(3), np.diag(stddevs**2))
+    driver.step([seen])
+    sensor = load_model().sensors_in_use[0]
+    noise = np.hypot(sensor.range_noise, sensor.range_noise_growth * seen[1]), sensor.bearing_noise
+
+    def residuals(pose):
+        return [*pose / stddevs, *np.subtract(sight(1, point, pose), seen)[1:] / noise]
+
+    np.testing.assert_allclose(driver.filter.pose, least_squares(residuals, truth).x, atol=0.02)
 
 
 def test_a_young_landmark_starts_again_if_its_first_sighting_was_wrong():

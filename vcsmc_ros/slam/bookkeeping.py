@@ -95,31 +95,20 @@ def note_observation(p: Particle, shared: Shared, seen: Observation, step: Step)
         is_full = not scan.frozen and p.landmark_count >= scan.max_landmarks
         step.refused += is_full and outcome.key == NONE and outcome.fate == Fate.TENTATIVE
         note_outcome(shared.consistency, scan, seen, outcome, shared.odometer.displacement.duration)
-    is_repeat = outcome.fate == Fate.REJECTED and p.rejections > 1.0
-    if shared.adapting and outcome.compared and not (outcome.shifted or is_repeat or is_lost(p)):
-        _learn_noise(
-            shared.sensors[scan.sensor],
-            seen,
-            outcome,
-            scan.reach,
-            shared.calibration.noise.may_fall,
-        )
+    if shared.adapting and outcome.compared and not (outcome.shifted or is_lost(p)):
+        _learn_noise(shared.sensors[scan.sensor], seen, outcome, scan.reach)
 
 
 @compiled
-def _learn_noise(
-    source: Sensor, seen: Observation, outcome: Outcome, reach: float, may_fall: bool
-) -> None:
+def _learn_noise(source: Sensor, seen: Observation, outcome: Outcome, reach: float) -> None:
     m, innovation = seen.measurement, outcome.innovation
     novelty = 1.0 - correlation(outcome.travel)
     for row in range(2):
         if m.measured[row]:
             level, error = source.levels[m.kind, row], innovation.linear.error[row]
-            rest = innovation.spread[2 * row] + innovation.noise[row] - m.variance[row]
+            modelled, rest = m.variance[row] / m.level[row], innovation.spread[2 * row]
             stray = m.outlier_rate / (reach if row == 0 and m.feature == POSITION else math.pi)
-            learn_sensor(
-                level, error, m.variance[row] / m.level[row], rest, stray, novelty, may_fall
-            )
+            learn_sensor(level, error, modelled, rest, stray, novelty, source.may_fall)
 
 
 @compiled

@@ -131,15 +131,16 @@ def innovate(p: Particle, scan: Scan, m: Measurement, node: int, innovation: Inn
         linearise_ring(p.viewpoint, m, x, y, slack, linear)
     else:
         sensor.linearise(m.kind, p.viewpoint, m, x, y, track.height, linear)
-    if track.form == Form.RAY:  # its bearing is linear in its inverse depth
-        linear.curvature[1] = 0.0
     if m.feature == POSITION and not scan.frozen:
         # A mount or a height is too short to serve as a ruler, so it grows with the map.
         for row in range(2):
             by_size = h[row, SENSED] * (x - p.mean[X]) + h[row, SENSED + 1] * (y - p.mean[Y])
             h[row, SCALE] = (by_size + 2.0 * h[row, SENSED + 2] * slack) / p.viewpoint.range_scale
     spread[0], spread[1], _, spread[2] = prediction_covariance(p, innovation, innovation)
-    finish_innovation(m, innovation)
+    for row in range(2):
+        innovation.noise[row] = m.variance[row]
+        if not m.measured[row]:
+            _blank(innovation, row)
 
 
 @compiled
@@ -165,37 +166,25 @@ def prediction_covariance(
 
 
 @compiled
-def finish_innovation(m: Measurement, innovation: Innovation) -> None:
-    """Set the noise, given the spread, and blank a row that was not measured.
-
-    A prediction that is wide across the line of sight is an arc, not an ellipse. The variances of
-    the second-order terms keep a precise sensor from fixing the first, crude correction in place.
-    """
-    linear, spread = innovation.linear, innovation.spread
-    across = min(spread[2], 1.0)
-    innovation.noise[0] = m.variance[0] + linear.curvature[0] * across * across
-    innovation.noise[1] = m.variance[1] + linear.curvature[1] * across * spread[0]
-    for row in range(2):
-        if not m.measured[row]:
-            linear.error[row] = innovation.noise[row] = spread[1] = 0.0
-            spread[2 * row] = 1.0 / math.tau  # which gives the row a density of one
-            for k in range(SENSED + 2):
-                linear.jacobian[row, k] = 0.0
+def _blank(innovation: Innovation, row: int) -> None:
+    """Give a row that was not measured a density of one, and no effect on the state."""
+    innovation.linear.error[row] = innovation.noise[row] = innovation.spread[1] = 0.0
+    innovation.spread[2 * row] = 1.0 / math.tau
+    for k in range(SENSED + 2):
+        innovation.linear.jacobian[row, k] = 0.0
 
 
 @compiled
-def innovation_covariance(
-    innovation: Innovation, first: float, second: float
-) -> tuple[float, float, float]:
-    """Return S as xx, xy, yy, with these factors on the sensor's variances."""
+def innovation_covariance(innovation: Innovation, factor: float) -> tuple[float, float, float]:
+    """Return S as xx, xy, yy, with a factor on the sensor's variances."""
     spread, noise = innovation.spread, innovation.noise
-    return spread[0] + first * noise[0], spread[1], spread[2] + second * noise[1]
+    return spread[0] + factor * noise[0], spread[1], spread[2] + factor * noise[1]
 
 
 @compiled
 def squared_innovation(m: Measurement, innovation: Innovation) -> float:
     """Return the normalised squared innovation, for each row."""
-    (xx, xy, yy), error = innovation_covariance(innovation, 1.0, 1.0), innovation.linear.error
+    (xx, xy, yy), error = innovation_covariance(innovation, 1.0), innovation.linear.error
     return squared_distance(error[0], error[1], xx, xy, yy) / float(m.measured[0] + m.measured[1])
 
 
@@ -205,7 +194,7 @@ def weigh_modes(m: Measurement, burst: float, innovation: Innovation) -> float:
     error, total = innovation.linear.error, 0.0
     for k in range(m.mode_count):
         mode = m.modes[k]
-        xx, xy, yy = innovation_covariance(innovation, mode.inflation, mode.inflation)
+        xx, xy, yy = innovation_covariance(innovation, mode.inflation)
         density = normal_density(mode_error(m, mode, error[0]), error[1], xx, xy, yy)
         innovation.densities[k] = mode_weight(m, mode, burst) * density
         total += innovation.densities[k]

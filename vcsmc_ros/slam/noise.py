@@ -39,7 +39,7 @@ class OdometryNoise(Struct):
     """The levels of position and of heading."""
 
     levels: Array[Level] = array(2)
-    may_fall: bool  # sightings name and fix their landmarks, so too little noise loses none
+    may_fall: bool  # that of position is free to fall below the model's
     start: float  # the odometer's travel at the start of the interval
     variances: Floats = array(2)  # of the interval's noise, at those levels
 
@@ -93,14 +93,7 @@ def learn_sensor(
     level.news += novelty
     if level.news >= 1.0 and math.isfinite(error + rest):
         level.news -= 1.0
-        add_datum(
-            level,
-            error,
-            modelled,
-            max(rest, 0.0),
-            stray,
-            _SENSOR_DOWN[1] if may_fall else _SENSOR_DOWN[0],
-        )
+        add_datum(level, error, modelled, max(rest, 0.0), stray, _SENSOR_DOWN[int(may_fall)])
 
 
 @compiled

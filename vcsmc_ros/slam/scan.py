@@ -29,6 +29,7 @@ class Sensor(Struct):
     model: SensorModel
     terms: int  # the first row of its corrections in a particle
     has_ranges: bool
+    may_fall: bool  # its noise is free to fall below the model's
     mount_variance: float  # of its position on the base, after a fit
     excess_lag: float  # its model's lag, less the reference
     levels: Array[Level] = array(KIND_COUNT, 2)  # of each row of each kind of measurement

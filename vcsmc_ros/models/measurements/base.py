@@ -55,7 +55,6 @@ class Linearisation(Struct):
 
     error: Floats = array(2)  # measured less predicted
     jacobian: Floats = array(2, SENSED + 3)  # of the prediction
-    curvature: Floats = array(2)  # variance of each row's second-order term; see `innovation`
 
 
 class Location(Struct):

@@ -106,8 +106,6 @@ def linearise_polar(
         set_pose_derivatives(view, -h[row, SENSED], -h[row, SENSED + 1], -float(row), h[row])
     h[0, SCALE], h[0, DEPTH], h[0, OFFSET] = gain / scale * slant, -scale * slant * m.obliquity, 1.0
     h[1, SCALE] = h[1, DEPTH] = h[1, OFFSET] = 0.0
-    linear.curvature[0] = 0.5 * (distance * distance / slant) ** 2
-    linear.curvature[1] = 1.0 / distance**2
 
 
 @compiled

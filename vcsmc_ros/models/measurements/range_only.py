@@ -71,7 +71,7 @@ def linearise_ring(
     measured = (m.value[0] - view.range_offset) / gain
     predicted = math.sqrt(max(squared, 0.0))
     by_squared = gain / max(abs(measured) + predicted, math.sqrt(m.variance[0]))
-    linear.error[0], linear.curvature[0] = by_squared * (measured**2 - squared), 0.0
+    linear.error[0] = by_squared * (measured**2 - squared)
     h[SENSED], h[SENSED + 1], h[SENSED + 2] = (
         2.0 * by_squared * dx,
         2.0 * by_squared * dy,

@@ -53,7 +53,6 @@ def _linearise(
     """The feature's first coordinate, `x`, is the direction in the map."""
     linear.error[0], linear.error[1] = wrap(m.value[0] - (x - view.yaw)), 0.0
     for row in range(2):
-        linear.curvature[row] = 0.0
         for column in range(SENSED + 2):
             linear.jacobian[row, column] = 1.0 if column == SENSED + row else 0.0
     set_pose_derivatives(view, 0.0, 0.0, -1.0, linear.jacobian[0])

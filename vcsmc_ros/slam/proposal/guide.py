@@ -104,7 +104,7 @@ def weigh_motion_modes(situation: Situation, move: Move, excess: float, odds: Fl
     for k in range(situation.count):
         innovation, weight = situation.innovations[k], situation.match_weight[k]
         h, error = innovation.linear.jacobian, innovation.linear.error
-        xx, xy, yy = innovation_covariance(innovation, 1.0, 1.0)
+        xx, xy, yy = innovation_covariance(innovation, 1.0)
         wide_xx, wide_xy, wide_yy, first, second = xx, xy, yy, error[0], error[1]
         for axis in range(3):
             a, b = _response(h[0], move, axis), _response(h[1], move, axis)
@@ -171,7 +171,7 @@ def _ordinary_share(m: Measurement, situation: Situation, k: int) -> float:
     for index in range(m.mode_count):
         mode, density = m.modes[index], innovation.densities[index]
         if index == 0:
-            xx, xy, yy = innovation_covariance(innovation, 1.0, 1.0)
+            xx, xy, yy = innovation_covariance(innovation, 1.0)
             for axis in range(3):
                 a, b = response[axis, 2 * k], response[axis, 2 * k + 1]
                 xx, xy, yy = xx + a * a, xy + a * b, yy + b * b
