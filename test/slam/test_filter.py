@@ -329,14 +329,15 @@ def test_a_map_is_frozen_or_extended(survey, extend):
 
 @pytest.mark.parametrize("name", ["loop", "no-ids", "range-only", "bearing-only", "corridor"])
 def test_global_localisation_finds_the_robot(name):
+    """Without ids, one start in six first takes a wrong place, and has to give that up."""
     scenario = named_scenario(name)
     shift, errors = np.array([40.0, -7.0, 2.0]), []
     landmarks = replace(scenario.survey(), positions=transform(shift, scenario.survey().positions))
-    for seed in range(5):
+    for seed in range(20 if name == "no-ids" else 5):
         drive = simulate(scenario, seed=seed, duration=60.0)
         result = replay(drive.log, load_model(), FilterSettings(), landmarks)
         errors.append(position_errors(between(shift, result.poses), drive)[-1])
-    assert np.mean(np.less(errors, 0.3)) >= 0.8
+    assert np.sum(np.greater(errors, 0.3)) <= 1
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import math
 from enum import IntEnum
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.measurements.base import Measurement, mode_error
+from vcsmc_ros.models.measurements.base import POSITION, Measurement, mode_error
 from vcsmc_ros.numerics.algebra import inverse_2x2
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Struct, array
@@ -28,6 +28,7 @@ from vcsmc_ros.slam.innovation import (
 from vcsmc_ros.slam.iteration import iterated
 from vcsmc_ros.slam.mapping.birth import Birth, start_feature
 from vcsmc_ros.slam.mapping.existence import (
+    MATURE,
     contradict,
     is_confirmed,
     record_hit,
@@ -141,13 +142,18 @@ def _update_node(
     if matched:
         mode = choose(innovation.densities, m.mode_count, 1.0, uniform)[0]
         out.shifted = m.modes[mode].shift != 0.0
+        # A young landmark may itself have been started from a shifted mode.
+        hits = track.hits if m.feature == POSITION else track.votes
+        matched = not out.shifted or hits >= MATURE
         for k in range(0 if blended else m.mode_count):
             innovation.densities[k] = 1.0 if k == mode else 0.0
     scale = blended if blended else 1.0 * matched
     if m.burstiness > 0.0:
         track.burst = next_burst(m, scale * unshifted_density(m, innovation))
     if scale > 0.0:
-        _absorb(p, scan, m, scale, repeat_inflation(track, scan, m), out)
+        first = repeat_inflation(track, scan, m, innovation.spread[0], innovation.noise[0])
+        second = repeat_inflation(track, scan, m, innovation.spread[2], innovation.noise[1])
+        _absorb(p, scan, m, scale, (first, second), out)
     if matched:
         out.key, out.fate = track.key, Fate.MATCHED if is_confirmed(track) else Fate.TENTATIVE
         record_hit(track, scan, seen)
@@ -159,11 +165,16 @@ def _update_node(
 
 @compiled
 def _absorb(
-    p: Particle, scan: Scan, m: Measurement, scale: float, inflation: float, out: Outcome
+    p: Particle,
+    scan: Scan,
+    m: Measurement,
+    scale: float,
+    repeats: tuple[float, float],
+    out: Outcome,
 ) -> None:
     """Correct the Gaussian by the moments of the modes. Each has `scale` times its density."""
     innovation, spread = out.innovation, out.innovation.spread
-    error, noise = iterated(p, m, innovation, inflation)
+    error, noise = iterated(p, m, innovation, repeats)
     pull_a = pull_b = xx = xy = yy = 0.0
     for k in range(m.mode_count):
         weight, mode = scale * innovation.densities[k], m.modes[k]

@@ -103,11 +103,14 @@ def note_observation(p: Particle, shared: Shared, seen: Observation, step: Step)
 def _learn_noise(source: Sensor, seen: Observation, outcome: Outcome, reach: float) -> None:
     m, innovation = seen.measurement, outcome.innovation
     novelty = 1.0 - correlation(outcome.travel)
+    # Without an id, any match may be by chance. If those were taken for noise, it would grow until
+    # everything matched, and a robot in the wrong place would never know.
+    strays = m.outlier_rate if seen.has_id else 1.0
     for row in range(2):
         if m.measured[row]:
             level, error = source.levels[m.kind, row], innovation.linear.error[row]
             modelled, rest = m.variance[row] / m.level[row], innovation.spread[2 * row]
-            stray = m.outlier_rate / (reach if row == 0 and m.feature == POSITION else math.pi)
+            stray = strays / (reach if row == 0 and m.feature == POSITION else math.pi)
             learn_sensor(level, error, modelled, rest, stray, novelty, source.may_fall)
 
 

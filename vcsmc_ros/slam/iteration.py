@@ -26,11 +26,11 @@ _LINEAR = 0.1
 
 @compiled
 def iterated(
-    p: Particle, m: Measurement, innovation: Innovation, inflation: float
+    p: Particle, m: Measurement, innovation: Innovation, repeats: tuple[float, float]
 ) -> tuple[tuple[float, float], tuple[float, float, float]]:
-    """Return the error to correct by, and its noise as xx, xy, yy, which is times `inflation`."""
+    """Return the error to correct by, and its noise as xx, xy, yy, with `repeats` as factors."""
     first, second = innovation.linear.error[0], innovation.linear.error[1]
-    along, across = inflation * innovation.noise[0], inflation * innovation.noise[1]
+    along, across = repeats[0] * innovation.noise[0], repeats[1] * innovation.noise[1]
     (xx, xy, yy), spread = (along, 0.0, across), innovation.spread
     if not (m.measured[0] and m.measured[1]) or abs(first) / m.value[0] + abs(second) < _LINEAR:
         return (first, second), (xx, xy, yy)

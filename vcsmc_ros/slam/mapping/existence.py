@@ -77,14 +77,19 @@ def is_mature(track: Track) -> bool:
 
 
 @compiled
-def repeat_inflation(track: Track, scan: Scan, m: Measurement) -> float:
+def repeat_inflation(
+    track: Track, scan: Scan, m: Measurement, spread: float, variance: float
+) -> float:
     """Return the factor on a measurement's variance, for the error that it repeats.
 
+    Holding a sighting back only helps while the prediction, of variance `spread`, is the better
+    of the two. With poor odometry it is not, and the change since the last sighting is news.
     What is unlikely to last may be moving, so it is trusted less.
     """
     rho = correlation(scan.travel - track.travels[m.feature])
+    repeats = inflation(track.series[m.feature], rho) - 1.0
     distrust = min(max(math.exp(-track.prior - track.evidence) - 1.0, 0.0), _DISTRUST)
-    return inflation(track.series[m.feature], rho) + distrust
+    return 1.0 + distrust + repeats / (1.0 + spread / (variance + 1e-300))
 
 
 @compiled
