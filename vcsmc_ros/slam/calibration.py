@@ -17,7 +17,7 @@ from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS, MotionModel
 from vcsmc_ros.models.sensor import MOUNT_TERMS, ONLINE_SENSOR_TERMS
 from vcsmc_ros.models.sightings import BEARING, RANGE, Source
 from vcsmc_ros.models.size import REFERENCE_RANGE
-from vcsmc_ros.models.viewpoint import OFFSET, SCALE
+from vcsmc_ros.models.viewpoint import OFFSET, SCALE, YAW
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Record, Struct, array
 from vcsmc_ros.parameters.filter import FilterSettings
@@ -50,7 +50,11 @@ _MIXTURE = ((0.3, 0.001), (0.6, 1.0), (0.1, 36.0))
 _RULERS = {False: 0.005, True: 0.012}
 """The same of the scale of the sensor that gives a new map its size, if it has bearings, by whether
 it reads ids. One that does infers the range from a tag's size, and so may be far off."""
-_CURVATURE = MOTION_TERMS + ONLINE_MOTION_TERMS.index("curvature")
+_ASKEW = 0.005
+"""Radians by which a sensor's yaw may be off. That passes for a crab angle, and turns a new map."""
+_CURVATURE, _CRAB = (
+    MOTION_TERMS + ONLINE_MOTION_TERMS.index(n) for n in ("curvature", "crab_angle")
+)
 _SCANNER = (
     {"range_noise": 0.04, "range_noise_growth": 0.01, "bearing_noise": 0.015},
     {"range_depth": 0.0, "range_offset": 0.05},
@@ -200,6 +204,8 @@ def review_priors(p: Particle, calibration: Calibration, scan: Scan, work: Corre
         if variance <= 0.0:
             p.priors[row] = usual if is_plain else _stand_in(row, usual, is_wary, 0.0, 0.0)
             p.cov[row, row] = p.priors[row]
+            if row == _CRAB and usual > 0.0 and p.landmark_count == 0:
+                p.cov[YAW, YAW] += _ASKEW**2
         elif not is_plain:
             precision = max(1.0 / variance - 1.0 / held, 0.0)  # of the data alone
             wanted = _stand_in(row, usual, is_wary, precision, p.mean[row] / variance)
