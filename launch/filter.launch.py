@@ -13,6 +13,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from vcsmc_ros.nodes.launch_queries import map_of_scenario
+
 PACKAGE = "vcsmc_ros"
 ARGUMENTS = {
     "sim": ("false", "Drive the built-in simulator."),
@@ -58,7 +60,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
     elif given["bag"] or (is_set("sim") and float(given["rate"]) != 1):
         clock["use_sim_time"] = True
     if is_set("sim") and not given["map_file"]:
-        given["map_file"] = _scenario_map(given["scenario"])
+        given["map_file"] = map_of_scenario(given["scenario"], launch_config.log_dir)
     remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if is_set("namespaced_tf") else []
     shared = {"namespace": given["namespace"] or None, "remappings": remappings, "output": "screen"}
     # launch_ros only warns of a missing file in `parameters`. This way the node refuses it.
@@ -119,12 +121,6 @@ def _nodes(context: LaunchContext) -> list[Action]:
 def _text(value: str) -> ParameterValue:
     """Keep launch_ros from reading a path as YAML."""
     return ParameterValue(value, value_type=str)
-
-
-def _scenario_map(scenario: str) -> str:
-    from vcsmc_ros.nodes.scenario_map import scenario_map
-
-    return scenario_map(scenario, launch_config.log_dir)
 
 
 def _simulator(given: dict[str, str], publish_clock: bool, shared: dict) -> Node:

@@ -11,7 +11,7 @@ from launch.actions import (
 )
 from launch.substitutions import LaunchConfiguration
 
-from vcsmc_ros.nodes.arguments import NodeArguments
+from vcsmc_ros.nodes.launch_queries import names_sensors
 
 ARGUMENTS = {
     "map": ("", "A grid's YAML, or a map of ours, to localise in. Empty: build a map."),
@@ -35,14 +35,8 @@ def generate_launch_description() -> LaunchDescription:
 def _filter(context: LaunchContext) -> list[Action]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     arguments = {"map_file": given["map"]} if given["map"] else {}
-    if not given["sightings_topic"] and "sightings_topic" not in _values_in_file(given):
+    in_file = given["params_file"] and names_sensors(given["params_file"], given["namespace"])
+    if not given["sightings_topic"] and not in_file:
         arguments["sightings_topic"] = "scan"
     file = str(Path(__file__).with_name("filter.launch.py"))
     return [IncludeLaunchDescription(file, launch_arguments=arguments.items())]
-
-
-def _values_in_file(given: dict[str, str]) -> dict[str, object]:
-    if not given["params_file"]:
-        return {}
-    arguments = NodeArguments.split(["--params-file", given["params_file"]])
-    return arguments.values("vcsmc_filter", given["namespace"])[0]
