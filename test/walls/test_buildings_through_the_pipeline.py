@@ -104,6 +104,17 @@ def test_a_robot_finds_itself_in_a_floor_plan_though_the_furniture_has_moved(see
     assert not np.any((errors > 1.0) & (spreads < 0.1) & (track.stamps > track.stamps[0] + 20.0))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_poles_that_have_been_pushed_about_raise_no_alarm_while_the_walls_fit(seed):
+    scenario = room("lidar", seed)
+    survey, events = scenario.survey(), events_of(scenario, 60.0)
+    nudges = np.random.default_rng(seed).normal(0.0, 0.4, survey.positions.shape)
+    given = replace(survey, positions=survey.positions + nudges, grid=true_grid(scenario))
+    pipeline = Pipeline(Settings(), load_model(), given)
+    findings = filter_and_judge(pipeline, events, lambda: events).findings
+    assert verdict_of(findings) == "good"
+
+
 def test_a_robot_that_is_carried_away_finds_itself_again():
     scenario = replace(building(0), kidnap_interval=40.0)
     pipeline, _, errors = localised(scenario, true_grid(scenario), 75.0)

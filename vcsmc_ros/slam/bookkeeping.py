@@ -134,8 +134,7 @@ def end_step(particles: Array[Particle], shared: Shared, batch: Batch, index: in
     for axis in range(2):
         estimate.covariance[axis, axis] += source.mount_variance
     if is_informed:
-        kind = scan.observations[0].measurement.kind
-        note_adaptation(consistency, source, kind, calibration.noise, estimate.corrections)
+        note_adaptation(consistency, scan, source, calibration.noise, estimate.corrections)
     step.inconsistency = widen_if_inconsistent(consistency, 0.5 * scan.reach, estimate.covariance)
     step.held, step.lost = best.mode == MotionMode.HELD, is_lost(best)
     step.effective_sample_size = estimate.effective_sample_size
