@@ -58,6 +58,9 @@ def joined() -> Iterator[Ranks]:
     distributed.init_process_group("gloo")
     try:
         yield current()
+        # A rank that exits just after a gather can abort, and torchrun then kills the one that is
+        # writing the model.
+        distributed.barrier()
     finally:
         distributed.destroy_process_group()
 
