@@ -87,14 +87,14 @@ def note_adaptation(
 
     While the walls fit, poles that fit loosely are the legs of chairs, and no fault of the robot's.
     """
-    levels = sensor.levels[scan.observations[0].measurement.kind]
+    kind = scan.observations[0].measurement.kind
     symptoms, motion, own = (
         consistency.symptoms,
         corrections[MOTION_TERMS:],
         corrections[sensor.terms :],
     )
     for row in range(2):
-        symptoms[3 + row] = 1.0 if scan.fits_walls else math.sqrt(levels[row].factor)
+        symptoms[3 + row] = 1.0 if scan.fits_walls else math.sqrt(sensor.levels[kind, row].factor)
         symptoms[5 + row] = math.sqrt(noise.levels[row].factor)
     symptoms[7] = math.log(max((1.0 + motion[0]) * (1.0 + own[0]), 1e-3))
     symptoms[8], symptoms[9], symptoms[10] = motion[1], motion[3], own[LAG]
