@@ -35,8 +35,8 @@ def generate_launch_description() -> LaunchDescription:
 def _filter(context: LaunchContext) -> list[Action]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     arguments = {"map_file": given["map"]} if given["map"] else {}
-    in_file = given["params_file"] and names_sensors(given["params_file"], given["namespace"])
-    if not given["sightings_topic"] and not in_file:
+    params_file, namespace = given["params_file"], given["namespace"]
+    if not (given["sightings_topic"] or (params_file and names_sensors(params_file, namespace))):
         arguments["sightings_topic"] = "scan"
     file = str(Path(__file__).with_name("filter.launch.py"))
     return [IncludeLaunchDescription(file, launch_arguments=arguments.items())]
