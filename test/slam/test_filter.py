@@ -337,7 +337,7 @@ def test_global_localisation_finds_the_robot(name):
         drive = simulate(scenario, seed=seed, duration=60.0)
         result = replay(drive.log, load_model(), FilterSettings(), landmarks)
         errors.append(position_errors(between(shift, result.poses), drive)[-1])
-    assert np.sum(np.greater(errors, 0.3)) <= 1
+    assert np.sum(np.less(errors, 0.3)) >= len(errors) - 1
 
 
 @pytest.mark.slow
