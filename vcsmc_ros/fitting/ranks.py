@@ -58,8 +58,8 @@ def joined() -> Iterator[Ranks]:
     distributed.init_process_group("gloo")
     try:
         yield current()
-        # A rank that exits just after a gather can abort, and torchrun then kills the one that is
-        # writing the model.
+        # A rank that exits just after a gather can abort, and torchrun then kills the first
+        # before it has written the model.
         distributed.barrier()
     finally:
         distributed.destroy_process_group()
