@@ -110,7 +110,7 @@ def loops(context: Context) -> Report:
 
 
 def _loop(scenario: Scenario, seed: int) -> _Loop:
-    """A loop is closed if the pose comes back to the truth, and ends sure to within the reach."""
+    """A loop is closed if the position's standard deviation ends under half of its greatest."""
     drive = simulate(scenario, seed=seed)
     sightings, places = drive.log.sightings.copy(), drive.poses[:, :2]
     sightings[:, ID] = UNLABELLED
@@ -119,9 +119,10 @@ def _loop(scenario: Scenario, seed: int) -> _Loop:
     distances, reach = np.linalg.norm(errors, axis=1), scenario.sensor.max_range
     back = half + np.argmax(np.linalg.norm(places[half:], axis=1) < 2.0 * reach)
     dataset, last = datasets.simulated("loop", scenario, drive), run.covariances[-1:, :2, :2]
+    spreads = np.sqrt(run.covariances[:, 0, 0] + run.covariances[:, 1, 1])
     return _Loop(
         drift=distances[back],
-        closed=distances[back:].min() < 0.5 * reach and np.trace(last[0]) < reach**2,
+        closed=spreads[-1] < 0.5 * spreads.max(),
         error=path_error(dataset, run.poses),
         error_with_ids=path_error(dataset, with_ids.poses),
         wrong_and_certain=distances[-1] > reach

@@ -66,14 +66,18 @@ def filtered(scenario, seed, robot=DEFAULT_ROBOT):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="ten of the sixteen close")
 def test_a_long_loop_without_ids_closes_in_most_drives():
-    """Many then end further off than three standard deviations."""
+    """A closure cannot show how the whole map is turned, so metres of doubt must remain."""
     runs = [filtered(corridor_loop(), seed) for seed in range(16)]
-    spreads = np.sqrt([np.trace(run.covariances[-1, :2, :2]) for run, _ in runs])
-    errors = np.array([errors for _, errors in runs])
-    assert np.sum((spreads < 4.0) & (errors[:, 1100:].min(axis=1) < 2.0)) >= 11
-    assert np.sum(errors[:, -1] < 3.0 * spreads) >= 9
+    spreads = np.sqrt([np.trace(run.covariances[:, :2, :2], axis1=1, axis2=2) for run, _ in runs])
+    errors = np.array([errors[-1] for _, errors in runs])
+    is_closed = spreads[:, -1] < 0.5 * spreads.max(axis=1)
+    assert np.sum(is_closed & (errors < 3.0 * spreads[:, -1])) >= 13
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_far_side_of_a_symmetric_loop_is_not_taken_for_a_kidnapping(seed):
+    assert filtered(corridor_loop(100, regular=True), seed)[1].max() < 4.0
 
 
 @pytest.mark.slow

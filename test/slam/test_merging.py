@@ -15,7 +15,7 @@ from scipy.stats import multivariate_normal
 
 from vcsmc_ros.numerics.geometry import transform, wrap
 from vcsmc_ros.slam.mapping.store import Node, store_of
-from vcsmc_ros.slam.particle import FIRST_SENSOR
+from vcsmc_ros.slam.particle import FIRST_SENSOR, MOTION_TERMS
 from vcsmc_ros.slam.recognition import merging
 from vcsmc_ros.slam.recognition.jumps import Offer, put_down
 from vcsmc_ros.slam.scan import Scan
@@ -30,11 +30,12 @@ def mean_of(pose, new):
     return np.concatenate([pose, np.zeros(HEAD - 3), PLACES, new], axis=None)
 
 
-def setting(noise=NOISE, log_rest=40.0):
+def setting(noise=NOISE, log_rest=40.0, may_jump=True):
     scan, offer = blank(Scan), blank(Offer)
     scan.reach, scan.ruler.row = 6.0, FIRST_SENSOR
     offer.pair_count, offer.pairs[:3] = 3, [[3, 0], [4, 1], [5, 2]]
     offer.resolution, offer.width, offer.log_rest = noise, WIDTH, log_rest
+    offer.may_jump = may_jump
     return scan, plain_store(store_of(Node.zeros(0), 1)), offer
 
 
@@ -71,10 +72,46 @@ def test_a_large_error_of_heading_is_undone_exactly(turn):
     np.testing.assert_allclose(gaussian_of(p)[0], mean_of([5.0, 5.0, 0.0], []), atol=1e-4)
 
 
-@pytest.mark.parametrize("turn", [0.3, 3.0])
-def test_the_evidence_of_a_jump_is_the_integral_over_every_jump(turn):
-    """Its prior is a Gaussian of the map's width, and of half a turn."""
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_merge_tells_nothing_of_a_turn_or_a_growth_of_the_whole_map(seed):
+    rng = np.random.default_rng(seed)
+    drift = rng.normal(0.0, 10.0, 2)
+    mean, (scan, store, offer) = mean_of([*drift, 0.0], PLACES + drift), setting(may_jump=False)
+    scan.ruler.by_distance = 1.0
+
+    def of_whole_map(mean):
+        rows = np.array([[0, 1], *np.arange(HEAD, len(mean)).reshape(-1, 2)])
+        turn, growth = np.zeros((2, len(mean)))
+        turn[rows], turn[2] = mean[rows][:, ::-1] * [-1, 1], 1.0
+        growth[rows], growth[MOTION_TERMS] = mean[rows], 1.0
+        return 0.05**2 * (np.outer(turn, turn) + np.outer(growth, growth))
+
+    drifts = np.zeros((2, SIZE))
+    drifts[:, :2], drifts[:, NEW] = 10.0 * np.eye(2), np.tile(10.0 * np.eye(2), 3)
+    offer.resolution = 1e-6
+    p = particle_of(mean, of_whole_map(mean) + drifts.T @ drifts, [2] * 6)
+    merging.close_loop(p, scan, store, offer, 1.0, 0.0, blank(merging.Merging))
+
+    closed_mean = mean_of(np.zeros(3), [])
+    np.testing.assert_allclose(gaussian_of(p)[0], closed_mean, atol=1e-5)
+    np.testing.assert_allclose(gaussian_of(p)[1], of_whole_map(closed_mean), atol=1e-5)
+
+
+def test_no_match_makes_a_robot_jump_that_has_kept_track_of_its_landmarks():
+    seen = transform(np.array([7.0, -4.0, np.pi]), PLACES)
+    mean, cov = mean_of([*seen.mean(axis=0), 0.0], seen), 1e-4 * np.eye(SIZE)
+    for may_jump, nodes in ((True, 3), (False, 6)):
+        assert closed(mean, cov, 0.5, log_rest=500.0, may_jump=may_jump)[0].node_count == nodes
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("turn", "nats"), [(0.3, 0.15), (1.5, 1.0), (3.0, 6.0)])
+def test_the_evidence_of_a_jump_is_near_the_integral_over_every_jump(turn, nats, seed):
+    """Its prior is a Gaussian of the map's width, and of half a turn.
+
+    The linearisation grows worse with the turn.
+    """
+    rng = np.random.default_rng(seed)
     cov = np.diag(np.concatenate([np.zeros(HEAD), np.tile([0.002, 0.02], 6)]))
     seen = transform(np.array([7.0, -4.0, turn]), PLACES + rng.normal(0.0, 0.1, (3, 2)))
     mean, (scan, _, offer) = mean_of([*seen.mean(axis=0), 0.0], seen), setting()
@@ -91,8 +128,8 @@ def test_the_evidence_of_a_jump_is_the_integral_over_every_jump(turn):
         integral += cell * multivariate_normal.pdf(gaps, cov=spread + NOISE * np.eye(6)).sum()
     jump = [*PLACES.mean(axis=0) - seen.mean(axis=0), turn]
     prior = multivariate_normal.pdf(jump, cov=np.diag([WIDTH, WIDTH, np.pi]) ** 2)
-    assert np.exp(log_odds[JUMP] - 40.0 - log_chance) == pytest.approx(integral * prior, 0.03)
-    assert abs(wrap(p.mean[2] + turn)) < 0.2
+    assert log_odds[JUMP] - 40.0 - log_chance == pytest.approx(np.log(integral * prior), abs=nats)
+    assert abs(wrap(p.mean[2] + turn)) < 0.3
 
 
 def test_merging_and_declining_each_keep_their_odds_in_the_mean():

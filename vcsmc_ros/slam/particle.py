@@ -66,7 +66,9 @@ class Track(Struct):
     height: float  # NaN if unknown
     hits: int
     votes: int  # for its direction, less those against
-    last_seen: int  # step
+    first_seen: int  # step
+    last_seen: int
+    last_needed: int  # when it was seen or woken, which keeps it in the Gaussian
     travels: Floats = array(2)  # the odometer's, at the last measurement of each feature
     series: Array[Series] = array(2)  # of the errors of those
     prior: float  # log odds that it is a lasting landmark; see `mapping.existence`

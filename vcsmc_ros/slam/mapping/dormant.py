@@ -128,10 +128,11 @@ def make_room(p: Particle, store: Store, step: int, kept: int, since: int) -> No
         stalest, oldest = NONE, math.inf
         for node in range(p.node_count):
             track = p.nodes[node]
-            seen = track.last_seen - step * (not is_confirmed(track) and track.last_seen < step - 3)
-            if not track.is_anchor and track.key != kept and seen < oldest:
-                stalest, oldest = node, seen
-        if p.nodes[stalest].last_seen >= since:
+            needed = track.last_needed
+            needed -= step * (not is_confirmed(track) and needed < step - 3)
+            if not track.is_anchor and track.key != kept and needed < oldest:
+                stalest, oldest = node, needed
+        if p.nodes[stalest].last_needed >= since:
             return
         track = p.nodes[stalest]
         if is_confirmed(track) or (track.key < UNNAMED and track.form == Form.POINT):
@@ -182,7 +183,7 @@ def wake(p: Particle, store: Store, step: int, slot: int, on: Regression) -> Non
             thin_anchors(p, store, stored.parent)
         make_room(p, store, step, NONE, step + 1)
         p.nodes[p.node_count], entries[top], on.count = stored.track, 0, 0
-        p.nodes[p.node_count].last_seen = max(stored.track.last_seen, step - 1)
+        p.nodes[p.node_count].last_needed = max(stored.track.last_needed, step - 1)
         for a in range(3):
             on.mean[a] = stored.mean[a]
             for b in range(3):

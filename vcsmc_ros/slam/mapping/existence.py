@@ -47,7 +47,8 @@ _DISTRUST = 30.0
 def start_track(track: Track, scan: Scan, key: int) -> None:
     """Record a new node, which has no class and no height."""
     track.key, track.slot, track.is_anchor, track.is_given = key, NONE, False, False
-    track.category, track.height, track.hits, track.last_seen = ANY_CLASS, 0.0, 1, scan.step
+    track.category, track.height, track.hits = ANY_CLASS, 0.0, 1
+    track.first_seen = track.last_seen = track.last_needed = scan.step
     for feature in range(2):
         track.travels[feature], series = scan.travel, track.series[feature]
         series.explained = series.leak = 0.0
@@ -101,7 +102,8 @@ def record_hit(track: Track, scan: Scan, seen: Observation) -> None:
     if feature != POSITION:
         track.votes = min(track.votes + 1, 4 * MATURE)
     else:
-        track.hits, track.last_seen, track.presence = track.hits + 1, scan.step, 1.0
+        track.hits, track.presence = track.hits + 1, 1.0
+        track.last_seen = track.last_needed = scan.step
         most = CERTAIN if track.form == Form.POINT else _CONFIRMED  # so that a wrong ring goes soon
         track.evidence = min(max(track.evidence, 0.0) + _HIT * scan.share, most)
         if is_confirmed(track):

@@ -34,6 +34,7 @@ class Offer(Struct):
     log_rest: float  # what other new landmarks say of the match
     resolution: float  # the variance within which the sensor cannot tell two landmarks apart
     width: float  # of the map
+    may_jump: bool  # the robot has lost track of its landmarks since it mapped the old ones
 
 
 @compiled

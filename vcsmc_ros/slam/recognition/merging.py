@@ -4,6 +4,9 @@ The new landmarks may be new after all. If they are old, the pose has drifted as
 covariance allows; or the robot slipped further, or was carried, before it mapped them. Those two
 add a rigid motion of the robot and of all that it has mapped since. Positions move along arcs, so
 the pairs' gaps are linear in the state once the turn is known, and that is iterated.
+
+A gap is measured in the robot's frame and in the map's own unit of length. In the map's frame it
+would seem to show a turn of the whole map, with all of the drift as its lever.
 """
 
 import math
@@ -18,10 +21,12 @@ from vcsmc_ros.slam.draws import choose
 from vcsmc_ros.slam.gaussian import (
     Correction,
     Regression,
+    Ruler,
     chord,
     covariance,
     find_node,
     shift_and_shrink,
+    size_of,
 )
 from vcsmc_ros.slam.innovation import GATE
 from vcsmc_ros.slam.mapping.dormant import wake
@@ -41,6 +46,7 @@ class Merging(Struct):
     count: int  # of the pairs that this particle has
     keys: Ints = array(MOST_PAIRS, 2, of=int)
     rows: Ints = array(2 * MOST_PAIRS, 2, of=int)  # of each coordinate of each pair
+    gaps: Floats = array(2 * MOST_PAIRS)  # from the new landmark to the old, in each of those
     rigid: Floats = array(3, MAX_SIZE)  # the state's response to a rigid motion
     cross: Floats = array(MAX_SIZE, 2 * MOST_PAIRS)  # its covariance with the whitened gaps
     root: Floats = array(2 * MOST_PAIRS, 2 * MOST_PAIRS)
@@ -88,7 +94,7 @@ def _wake_pairs(p: Particle, scan: Scan, store: Store, offer: Offer, on: Regress
                 wake(p, store, scan.step, find_slot(store, key), on)
             else:  # so that it is not pushed out
                 track = p.nodes[find_node(p, key)]
-                track.last_seen = max(track.last_seen, scan.step - 1)
+                track.last_needed = max(track.last_needed, scan.step - 1)
 
 
 @compiled
@@ -108,11 +114,21 @@ def _explain(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> 
                 work.keys[work.count, side] = offer.pairs[k, side]
                 for axis in range(2):
                     work.rows[2 * work.count + axis, side] = rows[side] + axis
+            for axis in range(2):
+                work.gaps[2 * work.count + axis] = p.mean[rows[1] + axis] - p.mean[rows[0] + axis]
             work.count, log_odds = work.count + 1, log_odds + offer.log_priors[k]
-    if work.count < 3:
+    if work.count < 3 or not _is_possible(p, offer, way, work):
         return -math.inf
     log_odds += _set_rigid_motion(p, scan, offer, way, work)
-    return log_odds + _solve(p, offer.resolution, work)
+    return log_odds + _solve(p, scan.ruler, offer.resolution, work)
+
+
+@compiled
+def _is_possible(p: Particle, offer: Offer, way: int, work: Merging) -> bool:
+    """Places that were built alike match so well that they would outweigh any mere prior."""
+    if way == 1:
+        return bool(_turn_between(p, work) ** 2 < GATE * (p.cov[YAW, YAW] + SLIP_TURN**2))
+    return way == 0 or offer.may_jump
 
 
 @compiled
@@ -146,34 +162,58 @@ def _set_rigid_motion(p: Particle, scan: Scan, offer: Offer, way: int, work: Mer
 
 
 @compiled
-def _solve(p: Particle, resolution: float, work: Merging) -> float:
-    """Whiten the pairs' gaps and their covariances with the state. Return their log density."""
-    count, rows, cross, errors = 2 * work.count, work.rows, work.cross, work.errors
+def _of_whole_map(work: Merging, k: int, turn: float, growth: float) -> float:
+    """Return by how much a turn and a growth of the whole map widen one coordinate of a gap."""
+    across = work.gaps[k - 1] if k % 2 else -work.gaps[k + 1]
+    return float(turn * across + growth * work.gaps[k])
+
+
+@compiled
+def _closing(work: Merging, k: int, ruler: Ruler, change: Floats) -> float:
+    """Return by how much a change of the state closes one coordinate of a gap."""
+    moved = change[work.rows[k, 0]] - change[work.rows[k, 1]]
+    return float(moved + _of_whole_map(work, k, change[YAW], size_of(ruler, change)))
+
+
+@compiled
+def _whiten(p: Particle, ruler: Ruler, resolution: float, work: Merging) -> None:
+    """Set the root of the gaps' covariance, and the state's covariance with the whitened gaps."""
+    count, column = 2 * work.count, work.correction.first
     for j in range(p.size):
-        for k in range(count):
-            cross[j, k] = covariance(p, j, rows[k, 0]) - covariance(p, j, rows[k, 1])
+        for i in range(p.size):
+            column[i] = covariance(p, i, j)
             for axis in range(3):
-                by = work.rigid[axis]
-                cross[j, k] += by[j] * (by[rows[k, 0]] - by[rows[k, 1]])
-    for i in range(count):
+                column[i] += work.rigid[axis, i] * work.rigid[axis, j]
         for k in range(count):
-            work.root[i, k] = cross[rows[i, 0], k] - cross[rows[i, 1], k] + resolution * (i == k)
+            work.cross[j, k] = _closing(work, k, ruler, column)
+    for k in range(count):
+        for i in range(p.size):
+            column[i] = work.cross[i, k]
+        for i in range(count):
+            work.root[i, k] = _closing(work, i, ruler, column) + resolution * (i == k)
     cholesky(work.root, count)
     for j in range(p.size):
-        solve_lower(work.root, count, cross[j])
-    turn, log_density = _turn_between(p, work), 0.0
+        solve_lower(work.root, count, work.cross[j])
+
+
+@compiled
+def _solve(p: Particle, ruler: Ruler, resolution: float, work: Merging) -> float:
+    """Find the shift of the state that closes the gaps, and return their log density."""
+    _whiten(p, ruler, resolution, work)
+    count, errors, shift = 2 * work.count, work.errors, work.correction.shift
+    turn, growth, log_density = _turn_between(p, work), 0.0, 0.0
     for _ in range(3):
         cos, sin = chord(turn)
-        for k in range(0, count, 2):
-            x = (p.mean[rows[k, 1]] - p.mean[rows[k, 0]]) / (cos**2 + sin**2)
-            y = (p.mean[rows[k + 1, 1]] - p.mean[rows[k + 1, 0]]) / (cos**2 + sin**2)
-            errors[k], errors[k + 1] = cos * x + sin * y, cos * y - sin * x
-        solve_lower(work.root, count, errors)
-        turn = 0.0
+        square = cos**2 + sin**2
         for k in range(count):
-            turn += cross[YAW, k] * errors[k]
-        turn = min(max(turn, -1.2 * math.pi), 1.2 * math.pi)
-    shrunk = 1.0 if work.rigid[X, X] == 0.0 else cos**2 + sin**2  # a rigid turn keeps the shape
+            errors[k] = _of_whole_map(work, k, turn - sin / square, growth + cos / square)
+        solve_lower(work.root, count, errors)
+        for i in range(p.size):
+            shift[i] = 0.0
+            for k in range(count):
+                shift[i] += work.cross[i, k] * errors[k]
+        turn, growth = min(max(shift[YAW], -1.2 * math.pi), 1.2 * math.pi), size_of(ruler, shift)
+    shrunk = 1.0 if work.rigid[X, X] == 0.0 else square  # a rigid turn keeps the shape
     for k in range(count):
         log_density -= 0.5 * (shrunk * errors[k] ** 2 + math.log(math.tau * work.root[k, k] ** 2))
     return log_density if math.isfinite(log_density) else -math.inf
@@ -196,9 +236,7 @@ def _merge(p: Particle, scan: Scan, work: Merging) -> None:
     """Apply the correction that `_solve` has prepared, and remove the new landmarks."""
     correction = work.correction
     for i in range(p.size):
-        correction.shift[i] = correction.first[i] = correction.second[i] = 0.0
-        for k in range(2 * work.count):
-            correction.shift[i] += work.cross[i, k] * work.errors[k]
+        correction.first[i] = correction.second[i] = 0.0
         for j in range(0 if i < p.head else i, p.size):
             for axis in range(3):
                 p.cov[i, j] += work.rigid[axis, i] * work.rigid[axis, j]

@@ -170,6 +170,7 @@ class Recogniser:
         offer["log_priors"][:count] = np.log(priors[paired])
         offer["log_rest"] = gains.sum() - gains[paired].sum() - (scores[winner] - lead)
         offer["pair_count"], offer["resolution"], offer["width"] = count, resolution, width
+        offer["may_jump"] = keys.max() < UNNAMED + self._watch["keys_at_break"]
         self.partners |= dict(offer["pairs"][:count].tolist())
         return True
 
