@@ -50,17 +50,18 @@ def _fit(options: argparse.Namespace) -> int:
     from vcsmc_ros.fitting.fit import fit
     from vcsmc_ros.fitting.ranks import failing_together, joined
 
-    with joined() as ranks, show_progress("none" if ranks.rank else options.progress) as progress:
-        if options.progress == "json":
-            progress("reading", 0.0)
-        with failing_together(ranks):
-            settings, start, prior_map, logs = _inputs(options, ranks)
-        result = fit(logs, start, settings.filter, prior_map=prior_map, progress=progress)
-        if ranks.rank > 0:
-            return 0
-        progress("mapping", 0.97)
-        landmarks = _map_of(options, result.model, settings, prior_map)
-    _write(options, result, landmarks)
+    with joined() as ranks:
+        with show_progress("none" if ranks.rank else options.progress) as progress:
+            if options.progress == "json":
+                progress("reading", 0.0)
+            with failing_together(ranks):
+                settings, start, prior_map, logs = _inputs(options, ranks)
+            result = fit(logs, start, settings.filter, prior_map=prior_map, progress=progress)
+            if ranks.rank > 0:
+                return 0
+            progress("mapping", 0.97)
+            landmarks = _map_of(options, result.model, settings, prior_map)
+        _write(options, result, landmarks)  # while the other ranks wait
     return 0
 
 
