@@ -11,6 +11,7 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.fitting.excerpts import Excerpt
+from vcsmc_ros.models.log import Log
 from vcsmc_ros.models.model import Key, Model
 from vcsmc_ros.models.sightings import ID, Source
 from vcsmc_ros.numerics.records import NONE
@@ -18,8 +19,9 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.mapping.existence import MATURE
 from vcsmc_ros.slam.particle import UNNAMED
 
-_ATTEMPTS = 2
-"""A pass with a false loop closure would bend the calibration towards that closure."""
+_NOISE_FACTORS = (1.0, 0.5, 0.25)
+"""On the noise of a sensor without ids, in one pass each. With too much noise a pass confuses
+neighbouring landmarks, and a calibration on its ids would only confirm that noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,14 +48,25 @@ def label(
     """Return each excerpt with ids. Where they must be guessed, the likeliest pass wins."""
     jobs = [
         [
-            executor.submit(
-                _one_pass, excerpt, model, replace(settings, seed=settings.seed + attempt)
-            )
-            for attempt in range(_ATTEMPTS if np.any(excerpt.log.sightings[:, ID] < 0) else 1)
+            executor.submit(_one_pass, excerpt, one, replace(settings, seed=settings.seed + k))
+            for k, one in enumerate(_models_to_try(model, excerpt.log))
         ]
         for excerpt in excerpts
     ]
     return [max((job.result() for job in row), key=lambda one: one.log_evidence) for row in jobs]
+
+
+def _models_to_try(model: Model, log: Log) -> list[Model]:
+    keys = [
+        Key(name, model.entry_for(source))
+        for index, source in enumerate(log.sources)
+        if np.any(log.sightings_of(index)[:, ID] < 0)
+        for name in ("range_noise", "range_noise_growth", "bearing_noise")
+    ]
+    return [
+        model.with_terms({key: factor * model.term(key) for key in keys})
+        for factor in (_NOISE_FACTORS if keys else [1.0])
+    ]
 
 
 def _one_pass(excerpt: Excerpt, model: Model, settings: FilterSettings) -> Labelled:
