@@ -39,6 +39,7 @@ from vcsmc_ros.streams.tracks import filter_events
 LIVE_SECONDS, SOUND_ROBOTS = 30.0, 200
 COPED_WITH = 0.08
 """Metres of error."""
+_CHECKED = "First minutes of those, under `vcsmc check`"
 PROCESS_START = 4.0
 """Seconds that each live investigation is charged for starting its process, beside its own time."""
 
@@ -93,7 +94,7 @@ def mistakes(context: Context) -> Report:
 
 
 def false_alarms(context: Context) -> Report:
-    """Real logs and ordinary robots, as `vcsmc run` judges them."""
+    """Real logs and ordinary robots, as `vcsmc run` judges them, and as `vcsmc check` does."""
     root, robots = context.data, range(context.scaled(SOUND_ROBOTS))
     real = [datasets.woods(root), datasets.victoria_park(root, max_range=datasets.TREE_RANGE)]
     real += [datasets.field(root, name) for name in datasets.FIELD_LOGS]
@@ -102,10 +103,11 @@ def false_alarms(context: Context) -> Report:
             d.log for d in (*context.mrclam(), *context.plaza(), *map(context.cut, real))
         ),
         "Ordinary robots": (simulate(ordinary_robot(k), seed=k).log for k in robots),
+        _CHECKED: (simulate(ordinary_robot(k), seed=k, duration=60.0).log for k in robots),
     }
     rows, targets = [], []
     for name, logs in groups.items():
-        found = [_judged([*log_events(log)]).findings for log in logs]
+        found = [_judged([*log_events(log)], thorough=name == _CHECKED).findings for log in logs]
         codes = Counter(code for each in found for code in {finding.code for finding in each})
         alarms = sum(verdict_of(each) != "good" for each in found)
         listed = ", ".join(f"{count} `{code}`" for code, count in codes.items())

@@ -15,11 +15,12 @@ from vcsmc_ros.diagnosis.trials import Case
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.settings import Settings
-from vcsmc_ros.simulation import START_TIME, named_scenario, room, simulate
+from vcsmc_ros.simulation import START_TIME, named_scenario, ordinary_robot, room, simulate
 from vcsmc_ros.simulation.drivers import arrivals
 from vcsmc_ros.simulation.faults import FAULTS
 from vcsmc_ros.simulation.scenario import surveyed
 from vcsmc_ros.streams.events import Odometry, Scan
+from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.tracks import filter_events
 
@@ -287,3 +288,12 @@ def test_half_an_hour_of_misread_ids_adds_up_to_no_suspicion():
     monitor.update()
     assert monitor.findings([], inconsistent=False, lost=False, bare=False) == []
     assert not monitor.is_suspect
+
+
+@pytest.mark.parametrize(("seed", "seconds"), [(12, 60.0), (33, 25.0), (95, 60.0), (99, 25.0)])
+def test_a_short_drive_that_fits_a_guess_by_chance_gets_no_cause(judge, seed, seconds):
+    """Of the first hundred ordinary robots, these fit a wrong unit, scale or mount best."""
+    scenario = ordinary_robot(seed)
+    events = list(log_events(simulate(scenario, seed=seed, duration=seconds).log))
+    codes = {finding.code for finding in judge(scenario, events, thorough=True).findings}
+    assert codes <= {"little_motion"}

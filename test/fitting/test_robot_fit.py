@@ -15,6 +15,7 @@ from vcsmc_ros.models.sensor import SensorModel
 from vcsmc_ros.models.sightings import ANY_SOURCE, Source
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, room, simulate
+from vcsmc_ros.simulation.scenario import measuring
 from vcsmc_ros.simulation.several_sensors import simulate_sensors
 
 PLANTED = RobotModel(
@@ -125,6 +126,16 @@ def test_a_log_without_ids_gives_its_clutter_and_detection_rates():
     assert robot.bearing_noise == pytest.approx(PLANTED.bearing_noise, rel=0.25)
     assert robot.clutter_rate == pytest.approx(0.6, rel=0.4)
     assert robot.detection_rate == pytest.approx(0.8, abs=0.15)
+
+
+def test_landmarks_that_stand_close_together_do_not_pass_for_noise():
+    """The default model's noise is too large to tell those of a pair apart."""
+    loop = named_scenario("loop")
+    pairs = np.vstack([loop.landmarks, loop.landmarks + 0.06])
+    scenario = replace(loop, landmarks=pairs, measured=measuring(len(pairs), ids=False))
+    robot = replace(PLANTED, bearing_noise=0.003, range_noise=0.01, detection_rate=0.3)
+    logs = [simulate(scenario, robot, seed=seed, duration=40).log for seed in range(3)]
+    assert np.mean([fitted(log).robot.bearing_noise for log in logs]) < 1.5 * robot.bearing_noise
 
 
 @pytest.mark.slow

@@ -102,12 +102,18 @@ def _units() -> list[float]:
 
 
 def robot_causes(
-    *, bearings: bool, points: bool, arrival_lag: float, shift: float, sensor: tuple[float, ...]
+    *,
+    bearings: bool,
+    degrees: bool,
+    points: bool,
+    arrival_lag: float,
+    shift: float,
+    sensor: tuple[float, ...],
 ) -> list[list[Cause]]:
     """List the guesses at each mistake that sets the odometry and a sensor at odds.
 
     `arrival_lag` is by how much odometry is newer than the scans that arrive with it. `sensor` is
-    where TF puts the sensor on the base.
+    where TF puts the sensor on the base. Bearings may be in `degrees` if some exceed a whole turn.
     """
     families = [[Cause("direction", signs)] for signs in _ODOMETRY_SIGNS]
     families.append([Cause("odometry degrees", (1.0, 1.0, DEGREE))])
@@ -121,7 +127,7 @@ def robot_causes(
     families += [[Cause(kind, gain=gain) for gain in (0.6, 0.8, 1.25, 1.65)] for kind in gains]
     if bearings:
         families += [[Cause("bearing sign", angle=-1.0)]]
-        families += [[Cause("bearing degrees", angle=a) for a in (DEGREE, -DEGREE)]] * (not points)
+        families += [[Cause("bearing degrees", angle=a) for a in (DEGREE, -DEGREE)]] * degrees
         turns = (math.remainder(k * math.pi / 6, math.tau) for k in range(1, 12))
         back_to_front = (-2.0 * sensor[0], -2.0 * sensor[1], math.pi)
         mounts = [*((0.0, 0.0, turn) for turn in turns), back_to_front]

@@ -74,6 +74,7 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
     opening = replace(case, events=case.events[: len(case.events) // 4], prior_map=None)
     families = robot_causes(
         bearings=bearings,
+        degrees=any(math.tau < abs(row[BEARING]) < math.inf for row in polar),
         points=points,
         arrival_lag=_arrival_lag(case),
         shift=0.15 * typical,
@@ -112,6 +113,11 @@ def _likeliest(
     trials.sort(key=_evidence, reverse=True)
     if not trials or not trials[0].cause.is_large(typical):
         return []
+    # A guess can gain by chance, or because stretched readings suit a sensor that is more precise
+    # than its model. A real cause still helps with less noise.
+    precise = replace(case, model=case.model.with_sensor_noise(0.5, case.model.sensors))
+    if case.prior_map is None and not _helps(precise, trials[0].cause, 0.5 * _MARGIN):
+        return []
     tie = min(count * _TIE, (trials[0].log_odds - as_is.log_odds) / 3)
     tied = [t for t in trials if t.log_odds > trials[0].log_odds - tie]
     return [
@@ -119,13 +125,13 @@ def _likeliest(
     ]
 
 
-def _helps(case: Case, cause: Cause) -> bool:
+def _helps(case: Case, cause: Cause, margin: float = _MARGIN) -> bool:
     """Tell whether a case is explained clearly better with a cause undone."""
-    return try_out(case, cause).log_odds > _to_beat(case, try_out(case, Cause()))
+    return try_out(case, cause).log_odds > _to_beat(case, try_out(case, Cause()), margin)
 
 
-def _to_beat(case: Case, as_is: Trial) -> float:
-    return as_is.log_odds + _count(case) * _MARGIN * (as_is.fits or not as_is.absorbed)
+def _to_beat(case: Case, as_is: Trial, margin: float = _MARGIN) -> float:
+    return as_is.log_odds + _count(case) * margin * (as_is.fits or not as_is.absorbed)
 
 
 def _count(case: Case) -> int:

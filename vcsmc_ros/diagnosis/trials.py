@@ -18,6 +18,8 @@ from vcsmc_ros.streams.pipeline import Pipeline
 
 _FITTING_SHARE = 0.8
 """Of the second half of a trial's steps, in which the robot must be placed and consistent."""
+_LEAST_TRAVEL = 0.4
+"""Without so much, a trial cannot fit. Almost any set-up suits a robot that hardly moves."""
 _ROUNDS, _GAIN_STEP = 3, 1.08
 _CORRECTIONS = ("scale", "turn_scale", "crab_angle", "lag")
 """The symptoms that are estimates of the filter's own calibration."""
@@ -79,6 +81,7 @@ def try_out(case: Case, cause: Cause) -> Trial:
     steps = np.concatenate([batch.steps for batch in batches])
     late = steps[len(steps) // 2 :]
     fits = np.mean((late["inconsistency"] <= 1.0) & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
+    fits &= steps["travel"][-1] >= _LEAST_TRAVEL
     corrections = pipeline.filter.memory.corrections()
     residuals = {key.name: value for key, value in corrections.items()}
     absorbed = any(

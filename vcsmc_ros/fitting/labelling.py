@@ -57,16 +57,13 @@ def label(
 
 
 def _models_to_try(model: Model, log: Log) -> list[Model]:
-    keys = [
-        Key(name, model.entry_for(source))
+    unlabelled = [
+        model.entry_for(source)
         for index, source in enumerate(log.sources)
         if np.any(log.sightings_of(index)[:, ID] < 0)
-        for name in ("range_noise", "range_noise_growth", "bearing_noise")
     ]
-    return [
-        model.with_terms({key: factor * model.term(key) for key in keys})
-        for factor in (_NOISE_FACTORS if keys else [1.0])
-    ]
+    factors = _NOISE_FACTORS if unlabelled else (1.0,)
+    return [model.with_sensor_noise(factor, unlabelled) for factor in factors]
 
 
 def _one_pass(excerpt: Excerpt, model: Model, settings: FilterSettings) -> Labelled:

@@ -1,6 +1,6 @@
 """All that the filter has learned: one motion model, a model for each sensor, and the proposal."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -85,6 +85,12 @@ class Model:
         sensors = {s: replace(m, **changes(SENSOR_TERMS, s)) for s, m in self.sensors.items()}
         motion = replace(self.motion, **changes(MOTION_TERMS, ANY_SOURCE))
         return replace(self, motion=motion, sensors=sensors)
+
+    def with_sensor_noise(self, factor: float, sources: Iterable[Source]) -> "Model":
+        """Return the same model with a factor on some sensors' noise of range and of bearing."""
+        names = ("range_noise", "range_noise_growth", "bearing_noise")
+        keys = [Key(name, source) for source in sources for name in names]
+        return self.with_terms({key: factor * self.term(key) for key in keys})
 
     def at_size(self, size: float) -> "Model":
         """Return the model of the same robot in a world of another size."""
