@@ -39,7 +39,6 @@ from vcsmc_ros.streams.tracks import filter_events
 LIVE_SECONDS, SOUND_ROBOTS = 30.0, 200
 COPED_WITH = 0.08
 """Metres of error."""
-_CHECKED = "First minutes of those, under `vcsmc check`"
 PROCESS_START = 4.0
 """Seconds that each live investigation is charged for starting its process, beside its own time."""
 
@@ -103,14 +102,18 @@ def false_alarms(context: Context) -> Report:
             d.log for d in (*context.mrclam(), *context.plaza(), *map(context.cut, real))
         ),
         "Ordinary robots": (simulate(ordinary_robot(k), seed=k).log for k in robots),
-        _CHECKED: (simulate(ordinary_robot(k), seed=k, duration=60.0).log for k in robots),
+    }
+    checked = {
+        "First minutes of those, under `vcsmc check`": (
+            simulate(ordinary_robot(k), seed=k, duration=60.0).log for k in robots
+        )
     }
     rows, targets = [], []
-    for name, logs in groups.items():
-        found = [_judged([*log_events(log)], thorough=name == _CHECKED).findings for log in logs]
+    for name, logs in (groups | checked).items():
+        found = [_judged([*log_events(log)], thorough=name in checked).findings for log in logs]
         codes = Counter(code for each in found for code in {finding.code for finding in each})
-        true = "little_motion" if name == _CHECKED else ""  # some robots hardly move at first
-        alarms = sum(any(f.is_serious and f.code != true for f in each) for each in found)
+        fair = ["little_motion"] if name in checked else []  # some robots hardly move at first
+        alarms = sum(any(f.is_serious and f.code not in fair for f in each) for each in found)
         listed = ", ".join(f"{count} `{code}`" for code, count in codes.items())
         rows.append((name, str(len(found)), str(alarms), listed))
         targets.append(bounded(f"{name} that are called doubtful", alarms, "≤", 0))
