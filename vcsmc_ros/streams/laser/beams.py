@@ -81,13 +81,11 @@ def fill_profile(ranges: Records, first: float, step: float, scale: float, profi
 
 
 @entry_point
-def beam_ends(
-    ranges: Records, first: float, step: float, scale: float, start: complex, end: complex
-) -> Floats:
+def beam_ends(ranges: Floats, first: float, step: float, start: complex, end: complex) -> Floats:
     """Return (n, 2), for a scanner that moves from `start` to `end` in the order of its beams."""
     ends = np.empty((len(ranges), 2))
     for i in range(len(ranges)):
-        origin, length = start + i / len(ranges) * (end - start), scale * ranges[i]
+        origin, length = start + i / len(ranges) * (end - start), ranges[i]
         ends[i, 0] = origin.real + length * math.cos(first + i * step)
         ends[i, 1] = origin.imag + length * math.sin(first + i * step)
     return ends

@@ -62,10 +62,11 @@ class MovingSweep:
         fill_profile(self.sweep.ranges, *self._bearings(timing), self.sweep.scale, profile)
         return profile
 
-    def returns(self, timing: Timing, kept: NDArray[np.bool_]) -> NDArray[np.float32]:
-        """Return those of some beams; see `walls.surfaces`."""
+    def returns(self, timing: Timing, ranges: Floats) -> NDArray[np.float32]:
+        """Return those of its beams at these ranges, where NaN is none; see `walls.surfaces`."""
         sweep, (start, _), (end, _) = self.sweep, *map(self._motions.__getitem__, timing)
-        ends = beam_ends(sweep.ranges, *self._bearings(timing), sweep.scale, start, end)
+        ends = beam_ends(ranges, *self._bearings(timing), start, end)
+        kept = np.isfinite(ranges)
         return returns_of(ends[kept], sweep.used[kept])
 
     def _bearings(self, timing: Timing) -> tuple[float, float]:

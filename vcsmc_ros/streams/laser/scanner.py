@@ -1,4 +1,4 @@
-"""What is learned of a laser scanner from its sweeps: the timing of its beams, and its robot.
+"""What is learned of a laser scanner from its sweeps: its timing, its noise, and its robot.
 
 Many drivers list their beams against the order in time, or stamp a sweep's end, and their messages
 do not say so. A wrong timing bends a sweep by as much as the robot turns in it. So it shows when
@@ -16,6 +16,7 @@ from vcsmc_ros.numerics.geometry import between, wrap
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Row
 from vcsmc_ros.streams.laser.beams import beyond_body
+from vcsmc_ros.streams.laser.denoising import denoised, no_kinks
 from vcsmc_ros.streams.laser.deskewing import MovingSweep, Timing
 from vcsmc_ros.walls.field import Place
 from vcsmc_ros.walls.matching import FEWEST_RETURNS, fits_within
@@ -44,8 +45,8 @@ class Scanner:
     def __init__(self, name: str, counters: Counters, *, maps: bool) -> None:
         self._name, self._counters, self._maps = name, counters, maps
         self._timing, self._log_odds, self._comparisons = Timing(), np.array(_LOG_PRIORS), 0
-        self._earlier: tuple[MovingSweep, NDArray[np.bool_]] | None = None
-        self._farthest = np.zeros(SECTORS)
+        self._earlier: tuple[MovingSweep, Floats] | None = None
+        self._farthest, self._kinks = np.zeros(SECTORS), no_kinks()
 
     def read(
         self, rows: list[Row], moving: MovingSweep
@@ -53,9 +54,11 @@ class Scanner:
         """Return a sweep's sightings, free space and returns, as seen at its stamp."""
         sweep = moving.sweep
         kept = beyond_body(sweep.ranges, sweep.first, sweep.step, sweep.scale, self._farthest)
+        ranges = np.where(kept, sweep.scale * sweep.ranges.astype(float), np.nan)
+        ranges = denoised(ranges, sweep.step, self._kinks)
         if sweep.period and self._comparisons < _MOST_COMPARISONS:
-            self._learn_timing(moving, kept)
-        returns = moving.returns(self._timing, kept)
+            self._learn_timing(moving, ranges)
+        returns = moving.returns(self._timing, ranges)
         if rows:
             is_body = ~kept & np.isfinite(sweep.ranges)
             is_strict = self._maps and is_indoors(on_surfaces(returns))
@@ -67,19 +70,19 @@ class Scanner:
             ]
         return rows, moving.free_space(self._timing), returns
 
-    def _learn_timing(self, moving: MovingSweep, kept: NDArray[np.bool_]) -> None:
+    def _learn_timing(self, moving: MovingSweep, ranges: Floats) -> None:
         if self._earlier and abs(moving.time - self._earlier[0].time) < _OLDEST:
             if abs(moving.turn - self._earlier[0].turn) < _TELLING:
                 return
             odometry = between(self._earlier[0].pose, moving.pose)
             earlier, own = self._earlier
-            pairs = [(earlier.returns(t, own), moving.returns(t, kept)) for t in _TIMINGS]
+            pairs = [(earlier.returns(t, own), moving.returns(t, ranges)) for t in _TIMINGS]
             scores = np.array([_score(one, other, odometry) for one, other in pairs])
             if np.isfinite(scores).all():
                 self._log_odds += np.maximum(scores - scores.max(), -_MOST_EVIDENCE)
                 self._choose(list(_TIMINGS)[self._log_odds.argmax()])
             self._comparisons += 1
-        self._earlier = (moving, kept)
+        self._earlier = (moving, ranges)
 
     def _choose(self, timing: Timing) -> None:
         if timing != self._timing:
