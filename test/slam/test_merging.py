@@ -105,12 +105,9 @@ def test_no_match_makes_a_robot_jump_that_has_kept_track_of_its_landmarks():
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize(("turn", "nats"), [(0.3, 0.15), (1.5, 1.0), (3.0, 6.0)])
-def test_the_evidence_of_a_jump_is_near_the_integral_over_every_jump(turn, nats, seed):
-    """Its prior is a Gaussian of the map's width, and of half a turn.
-
-    The linearisation grows worse with the turn.
-    """
+@pytest.mark.parametrize("turn", [0.3, 1.5, 3.0])
+def test_the_evidence_of_a_jump_is_near_the_integral_over_every_jump(turn, seed):
+    """Its prior is flat, at the height of a Gaussian of the map's width and of half a turn."""
     rng = np.random.default_rng(seed)
     cov = np.diag(np.concatenate([np.zeros(HEAD), np.tile([0.002, 0.02], 6)]))
     seen = transform(np.array([7.0, -4.0, turn]), PLACES + rng.normal(0.0, 0.1, (3, 2)))
@@ -126,10 +123,19 @@ def test_the_evidence_of_a_jump_is_near_the_integral_over_every_jump(turn, nats,
         spread = cov[np.ix_(OLD, OLD)] + rotation @ cov[np.ix_(NEW, NEW)] @ rotation.T
         gaps = (turned + PLACES.mean(axis=0) + shifts - PLACES).reshape(-1, 6)
         integral += cell * multivariate_normal.pdf(gaps, cov=spread + NOISE * np.eye(6)).sum()
-    jump = [*PLACES.mean(axis=0) - seen.mean(axis=0), turn]
-    prior = multivariate_normal.pdf(jump, cov=np.diag([WIDTH, WIDTH, np.pi]) ** 2)
-    assert log_odds[JUMP] - 40.0 - log_chance == pytest.approx(np.log(integral * prior), abs=nats)
-    assert abs(wrap(p.mean[2] + turn)) < 0.3
+    prior = multivariate_normal.pdf(np.zeros(3), cov=np.diag([WIDTH, WIDTH, np.pi]) ** 2)
+    assert log_odds[JUMP] - 40.0 - log_chance == pytest.approx(np.log(integral * prior), abs=0.1)
+    assert abs(wrap(p.mean[2] + turn)) < 0.2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_jump_that_is_declined_leaves_the_particle_as_it_was(seed):
+    rng = np.random.default_rng(seed)
+    seen = transform(np.array([7.0, -4.0, 2.5]), PLACES)
+    mean, cov = mean_of([*seen.mean(axis=0), 0.0], seen), 0.01 * random_gaussian(rng, SIZE)[1]
+    p, _, log_odds = closed(mean, cov, uniform=1.0 - 1e-12, log_rest=25.0)
+    assert np.isfinite(log_odds[JUMP])
+    assert_gaussian(p, mean, cov)
 
 
 def test_merging_and_declining_each_keep_their_odds_in_the_mean():

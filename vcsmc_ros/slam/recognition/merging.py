@@ -3,12 +3,14 @@
 The new landmarks may be new after all. If they are old, the pose has drifted as far as its
 covariance allows; or the robot slipped further, or was carried, before it mapped them. Those two
 add a rigid motion of the robot and of all that it has mapped since. Positions move along arcs, so
-the pairs' gaps are linear in the state once the turn is known, and that is iterated.
+the pairs' gaps are linear in the state once the turn is known, and that is iterated. A jump may be
+too large for that, so the motion that fits best is made first.
 
 A gap is measured in the robot's frame and in the map's own unit of length. In the map's frame it
 would seem to show a turn of the whole map, with all of the drift as its lever.
 """
 
+import cmath
 import math
 
 from vcsmc_ros.arrays import Floats, Ints
@@ -22,9 +24,11 @@ from vcsmc_ros.slam.gaussian import (
     Correction,
     Regression,
     Ruler,
+    add_to_rows,
     chord,
     covariance,
     find_node,
+    mirror,
     shift_and_shrink,
     size_of,
 )
@@ -36,6 +40,7 @@ from vcsmc_ros.slam.particle import MAX_SIZE, Form, Particle
 from vcsmc_ros.slam.recognition.jumps import MOST_PAIRS, Offer
 from vcsmc_ros.slam.scan import Scan
 
+_DRIFT, _SLIP, _JUMP = range(3)
 _LEAST_LOG_ODDS = 3.0
 """A weaker closure is not drawn. Where places look alike, even a wrong one wins in the end."""
 
@@ -47,6 +52,7 @@ class Merging(Struct):
     keys: Ints = array(MOST_PAIRS, 2, of=int)
     rows: Ints = array(2 * MOST_PAIRS, 2, of=int)  # of each coordinate of each pair
     gaps: Floats = array(2 * MOST_PAIRS)  # from the new landmark to the old, in each of those
+    oldest: int  # of the new landmarks' keys
     rigid: Floats = array(3, MAX_SIZE)  # the state's response to a rigid motion
     cross: Floats = array(MAX_SIZE, 2 * MOST_PAIRS)  # its covariance with the whitened gaps
     root: Floats = array(2 * MOST_PAIRS, 2 * MOST_PAIRS)
@@ -71,7 +77,7 @@ def close_loop(
     _wake_pairs(p, scan, store, offer, work.regression)
     peak = total = 0.0
     for way in range(3):
-        log_odds = _explain(p, scan, offer, way, work)
+        log_odds = _explain(p, scan, offer, way, False, work)
         work.log_odds[way] = log_odds if log_odds > _LEAST_LOG_ODDS else -math.inf
         peak = max(peak, work.log_odds[way])
     for way in range(4):
@@ -79,7 +85,7 @@ def close_loop(
         total += work.odds[way]
     way, importance, _ = choose(work.odds, 4, flattening, uniform)
     if way < 3:
-        _explain(p, scan, offer, way, work)
+        _explain(p, scan, offer, way, True, work)
         _merge(p, scan, work)
         store.ledger[0].has_moved, store.ledger[0].nearby_centre[2] = True, 0.0
     return peak + math.log(total * importance)
@@ -98,8 +104,28 @@ def _wake_pairs(p: Particle, scan: Scan, store: Store, offer: Offer, on: Regress
 
 
 @compiled
-def _explain(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> float:
-    """Prepare the correction by the pairs that a particle has, and return its log odds.
+def _explain(
+    p: Particle, scan: Scan, offer: Offer, way: int, is_chosen: bool, work: Merging
+) -> float:
+    """Prepare the correction by the pairs that a particle has, and return its log odds."""
+    log_odds = _find_pairs(p, offer, way, work)
+    if work.count < 3 or (way == _JUMP and not offer.may_jump):
+        return -math.inf
+    turn, shift = _best_motion(p, work)
+    if way == _SLIP and turn**2 >= GATE * (p.cov[YAW, YAW] + SLIP_TURN**2):
+        return -math.inf  # places that were built alike would outweigh any mere prior
+    if way == _JUMP:
+        _carry(p, turn, shift, work)
+    log_odds += _set_rigid_motion(p, scan, offer, way, work)
+    log_odds += _solve(p, scan.ruler, offer.resolution, 0.0 if way == _JUMP else turn, work)
+    if way == _JUMP and not is_chosen:
+        _carry(p, -turn, -shift * cmath.rect(1.0, -turn), work)
+    return log_odds
+
+
+@compiled
+def _find_pairs(p: Particle, offer: Offer, way: int, work: Merging) -> float:
+    """List those that a particle has, and return their log prior odds.
 
     A drift leaves out those that it cannot bring together, since one may match by chance.
     """
@@ -109,26 +135,14 @@ def _explain(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> 
         if min(nodes) == NONE:
             continue
         rows = (p.nodes[nodes[0]].row, p.nodes[nodes[1]].row)
-        if way > 0 or _may_be_one(p, rows[0], rows[1], offer.resolution):
+        if way != _DRIFT or _may_be_one(p, rows[0], rows[1], offer.resolution):
             for side in range(2):
                 work.keys[work.count, side] = offer.pairs[k, side]
                 for axis in range(2):
                     work.rows[2 * work.count + axis, side] = rows[side] + axis
-            for axis in range(2):
-                work.gaps[2 * work.count + axis] = p.mean[rows[1] + axis] - p.mean[rows[0] + axis]
+            work.oldest = min(offer.pairs[k, 0], work.oldest if work.count else offer.pairs[k, 0])
             work.count, log_odds = work.count + 1, log_odds + offer.log_priors[k]
-    if work.count < 3 or not _is_possible(p, offer, way, work):
-        return -math.inf
-    log_odds += _set_rigid_motion(p, scan, offer, way, work)
-    return log_odds + _solve(p, scan.ruler, offer.resolution, work)
-
-
-@compiled
-def _is_possible(p: Particle, offer: Offer, way: int, work: Merging) -> bool:
-    """Places that were built alike match so well that they would outweigh any mere prior."""
-    if way == 1:
-        return bool(_turn_between(p, work) ** 2 < GATE * (p.cov[YAW, YAW] + SLIP_TURN**2))
-    return way == 0 or offer.may_jump
+    return log_odds
 
 
 @compiled
@@ -142,21 +156,65 @@ def _may_be_one(p: Particle, new: int, old: int, resolution: float) -> bool:
 
 
 @compiled
+def _point(p: Particle, row: int) -> complex:
+    return complex(p.mean[row], p.mean[row + 1])
+
+
+@compiled
+def _best_motion(p: Particle, work: Merging) -> tuple[float, complex]:
+    """Return the turn about the origin, and then the shift, that lay the new on the old."""
+    new = old = product = 0j
+    for k in range(0, 2 * work.count, 2):
+        own, other = _point(p, work.rows[k, 0]), _point(p, work.rows[k, 1])
+        new, old, product = new + own, old + other, product + other * own.conjugate()
+    turn = cmath.phase(work.count * product - old * new.conjugate())
+    return turn, (old - cmath.rect(1.0, turn) * new) / work.count
+
+
+@compiled
+def _moving_rows(p: Particle, node: int, work: Merging) -> tuple[int, bool]:
+    """Return the first row of a new node, or else NONE, and whether it has a heading.
+
+    The node NONE is the robot.
+    """
+    if node == NONE:
+        return X, True
+    track = p.nodes[node]
+    is_new, has_heading = track.key >= work.oldest, track.size == 3 and track.form != Form.RING
+    return track.row if is_new else NONE, has_heading
+
+
+@compiled
+def _carry(p: Particle, turn: float, shift: complex, work: Merging) -> None:
+    """Move the robot and the new nodes rigidly. Their errors turn with them."""
+    on, rotation = work.regression, cmath.rect(1.0, turn)
+    on.count, on.gain[X, X], on.gain[X, Y] = 2, rotation.real - 1.0, -rotation.imag
+    on.gain[Y, X], on.gain[Y, Y] = rotation.imag, rotation.real - 1.0
+    for node in range(NONE, p.node_count):
+        row, has_heading = _moving_rows(p, node, work)
+        if row != NONE:
+            on.rows[X], on.rows[Y], moved = row, row + 1, rotation * _point(p, row) + shift
+            add_to_rows(p, row, 2, on, work.correction)
+            p.mean[row], p.mean[row + 1] = moved.real, moved.imag
+            p.mean[row + YAW] += turn * has_heading
+        if node == NONE:
+            mirror(p, X)
+            mirror(p, Y)
+
+
+@compiled
 def _set_rigid_motion(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> float:
     """Set the standard deviations of a drift's, a slip's or a jump's. Return its log chance."""
-    shift = (0.0, SLIP_SHIFT * scan.reach, offer.width)[way]
-    turn, oldest = (0.0, SLIP_TURN, math.pi)[way], work.keys[0, 0]
-    for k in range(work.count):
-        oldest = min(oldest, work.keys[k, 0])
+    shift, turn = (0.0, SLIP_SHIFT * scan.reach, offer.width)[way], (0.0, SLIP_TURN, math.pi)[way]
     for j in range(p.size):
         work.rigid[X, j] = work.rigid[Y, j] = work.rigid[YAW, j] = 0.0
-    for node in range(-1, p.node_count):
-        row, size = (X, 3) if node < 0 else (p.nodes[node].row, p.nodes[node].size)
-        if node < 0 or p.nodes[node].key >= oldest:
+    for node in range(NONE, p.node_count):
+        row, has_heading = _moving_rows(p, node, work)
+        if row != NONE:
             work.rigid[X, row] = work.rigid[Y, row + 1] = shift
             work.rigid[YAW, row] = turn * (p.mean[Y] - p.mean[row + 1])
             work.rigid[YAW, row + 1] = turn * (p.mean[row] - p.mean[X])
-            if node < 0 or (size == 3 and p.nodes[node].form != Form.RING):
+            if has_heading:
                 work.rigid[YAW, row + YAW] = turn
     return math.log((1.0, SLIP_CHANCE, JUMP_CHANCE)[way])
 
@@ -197,11 +255,13 @@ def _whiten(p: Particle, ruler: Ruler, resolution: float, work: Merging) -> None
 
 
 @compiled
-def _solve(p: Particle, ruler: Ruler, resolution: float, work: Merging) -> float:
-    """Find the shift of the state that closes the gaps, and return their log density."""
-    _whiten(p, ruler, resolution, work)
+def _solve(p: Particle, ruler: Ruler, resolution: float, turn: float, work: Merging) -> float:
+    """From a guess at its turn, find the shift that closes the gaps. Return their log density."""
     count, errors, shift = 2 * work.count, work.errors, work.correction.shift
-    turn, growth, log_density = _turn_between(p, work), 0.0, 0.0
+    for k in range(count):
+        work.gaps[k] = p.mean[work.rows[k, 1]] - p.mean[work.rows[k, 0]]
+    _whiten(p, ruler, resolution, work)
+    growth = log_density = 0.0
     for _ in range(3):
         cos, sin = chord(turn)
         square = cos**2 + sin**2
@@ -213,22 +273,9 @@ def _solve(p: Particle, ruler: Ruler, resolution: float, work: Merging) -> float
             for k in range(count):
                 shift[i] += work.cross[i, k] * errors[k]
         turn, growth = min(max(shift[YAW], -1.2 * math.pi), 1.2 * math.pi), size_of(ruler, shift)
-    shrunk = 1.0 if work.rigid[X, X] == 0.0 else square  # a rigid turn keeps the shape
     for k in range(count):
-        log_density -= 0.5 * (shrunk * errors[k] ** 2 + math.log(math.tau * work.root[k, k] ** 2))
+        log_density -= 0.5 * (errors[k] ** 2 + math.log(math.tau * work.root[k, k] ** 2))
     return log_density if math.isfinite(log_density) else -math.inf
-
-
-@compiled
-def _turn_between(p: Particle, work: Merging) -> float:
-    """Return the turn that best lays the new landmarks on the old."""
-    along = across = 0.0
-    for k in range(2, 2 * work.count, 2):
-        (new, old), (first_new, first_old) = work.rows[k], work.rows[0]
-        ax, ay = p.mean[new] - p.mean[first_new], p.mean[new + 1] - p.mean[first_new + 1]
-        bx, by = p.mean[old] - p.mean[first_old], p.mean[old + 1] - p.mean[first_old + 1]
-        along, across = along + ax * bx + ay * by, across + ax * by - ay * bx
-    return math.atan2(across, along)
 
 
 @compiled
