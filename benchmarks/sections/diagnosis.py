@@ -31,6 +31,7 @@ from vcsmc_ros.simulation.faults import FAULTS
 from vcsmc_ros.simulation.population import ordinary_robot
 from vcsmc_ros.simulation.rooms import ROOMS
 from vcsmc_ros.streams.events import Event
+from vcsmc_ros.streams.laser.detector import detected
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.odometry_sources import TransformOdometry
 from vcsmc_ros.streams.pipeline import Pipeline
@@ -166,7 +167,8 @@ def _survey(scenario: Scenario) -> LandmarkMap | None:
 
 def _arrivals(scenario: Scenario, seed: int) -> Iterator[tuple[float, Event]]:
     on_tf = TransformOdometry(Settings().streams)
-    for moment, event in arrivals(scenario, seed=seed):
+    for moment, message in arrivals(scenario, seed=seed):
+        (event,) = detected([message])
         more = on_tf.among([event]) if scenario.drivers.odometry == "tf" else []
         yield from ((moment, each) for each in (event, *more))
 

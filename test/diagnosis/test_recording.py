@@ -15,11 +15,19 @@ from vcsmc_ros.diagnosis.trials import Case
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.parameters.settings import Settings
-from vcsmc_ros.simulation import START_TIME, named_scenario, ordinary_robot, room, simulate
+from vcsmc_ros.simulation import (
+    START_TIME,
+    named_scenario,
+    office_building,
+    ordinary_robot,
+    room,
+    simulate,
+)
 from vcsmc_ros.simulation.drivers import arrivals
 from vcsmc_ros.simulation.faults import FAULTS
-from vcsmc_ros.simulation.scenario import surveyed
+from vcsmc_ros.simulation.scenario import Drivers, surveyed
 from vcsmc_ros.streams.events import Odometry, Scan
+from vcsmc_ros.streams.laser.detector import detected
 from vcsmc_ros.streams.log_events import log_events
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.tracks import filter_events
@@ -31,7 +39,7 @@ MISTAKES = [k for k, f in FAULTS.items() if f.code in WITH_PARAMETERS and k not 
 
 
 def events_of(scenario, duration=None, seed=0):
-    return [event for _, event in arrivals(scenario, seed=seed, duration=duration)]
+    return [*detected(each for _, each in arrivals(scenario, seed=seed, duration=duration))]
 
 
 def error(judged, scenario):
@@ -52,7 +60,7 @@ def places_in(message):
 @pytest.mark.parametrize("kind", MISTAKES)
 def test_a_mistake_is_named_and_the_offered_parameters_undo_it(judge, kind):
     scenario = room(kind)
-    events = events_of(scenario, 30.0)
+    events = events_of(scenario, 20.0 if scenario.lidar else 30.0)
     findings = judge(scenario, events, thorough=True).findings
     assert verdict_of(findings) == "doubtful"
     finding = next(each for each in findings if each.code == FAULTS[kind].code)
@@ -61,6 +69,8 @@ def test_a_mistake_is_named_and_the_offered_parameters_undo_it(judge, kind):
     else:
         assert all(name in finding.message for name in finding.parameters)
         assert judge(scenario, events, **finding.parameters).findings == []
+    if kind == "lidar_wheels":  # to scale its true ranges would fit as well, and spoil the map
+        assert [[*each.parameters] for each in findings] == [["correction.odometry_factors"]]
 
 
 def test_the_value_of_a_clock_offset_and_of_a_tag_size_is_given(judge):
@@ -94,7 +104,7 @@ def test_an_anchor_that_is_blocked_at_the_start_is_no_fault_of_the_set_up(judge,
     assert not {finding.code for finding in findings} & {*SET_UP_FAULTS}
 
 
-@pytest.mark.parametrize("kind", ["tags", "classes", "one_tag"])
+@pytest.mark.parametrize("kind", ["tags", "classes", "one_tag", "bare_lidar"])
 def test_a_sound_room_has_no_finding_however_hard_one_looks(judge, kind):
     assert judge(room(kind), events_of(room(kind), 30.0), thorough=True).findings == []
 
@@ -103,7 +113,7 @@ def test_a_sound_room_has_no_finding_however_hard_one_looks(judge, kind):
     "kind",
     [
         *("twist_only", "pan_camera", "stuck_wheels", "moved_tag", "twin_id"),
-        *("two_odometries", "frozen_camera", "survey_facing", "homography"),
+        *("two_odometries", "frozen_camera", "survey_facing", "homography", "lidar_frozen"),
     ],
 )
 def test_a_fault_that_is_coped_with_is_reported_and_costs_little(judge, kind):
@@ -112,6 +122,23 @@ def test_a_fault_that_is_coped_with_is_reported_and_costs_little(judge, kind):
     assert [finding.code for finding in judged.findings] == [code] * bool(code)
     assert verdict_of(judged.findings) == "good"
     assert error(judged, scenario) < 0.08
+
+
+@pytest.mark.parametrize("kind", ["tags", "bare_lidar"])
+def test_a_sensor_that_is_frozen_for_most_of_the_drive_is_not_called_good(judge, kind):
+    scenario = replace(room(kind), drivers=Drivers(frozen=(5.0, np.inf)))
+    findings = judge(scenario, events_of(scenario, 30.0)).findings
+    assert verdict_of(findings) == "doubtful"
+    assert "stale_sightings" in [finding.code for finding in findings]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+def test_the_grid_of_another_building_is_not_blamed_on_its_unit(seed):
+    nothing = surveyed(np.zeros(0, np.int64), np.zeros((0, 2)))
+    other = replace(nothing, grid=true_grid(office_building(seed)))
+    events = events_of(room("bare_lidar", seed), 10.0, seed)
+    case = Case(events=events, settings=Settings(), model=load_model(), prior_map=other, symptom="")
+    assert investigate(case) == []
 
 
 def test_a_map_of_which_two_points_are_seen_is_not_blamed():

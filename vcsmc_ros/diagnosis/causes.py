@@ -106,6 +106,7 @@ def robot_causes(
     bearings: bool,
     degrees: bool,
     points: bool,
+    swept: bool,
     arrival_lag: float,
     shift: float,
     sensor: tuple[float, ...],
@@ -114,16 +115,18 @@ def robot_causes(
 
     `arrival_lag` is by how much odometry is newer than the scans that arrive with it. `sensor` is
     where TF puts the sensor on the base. Bearings may be in `degrees` if some exceed a whole turn.
+    A sensor that is `swept` is a laser scanner, whose ranges are right in some metric unit.
     """
     families = [[Cause("direction", signs)] for signs in _ODOMETRY_SIGNS]
     families.append([Cause("odometry degrees", (1.0, 1.0, DEGREE))])
-    families.append([scaled("range scale", ratio) for ratio in (*UNITS, *_RATIOS)])
-    families.append([scaled("odometry scale", unit) for unit in UNITS])
+    units, ratios = [*UNITS], [*UNITS, *_RATIOS]
+    families.append([scaled("range scale", ratio) for ratio in (units[:2] if swept else ratios)])
+    families.append([scaled("odometry scale", ratio) for ratio in (ratios if swept else units)])
     offsets = {*np.arange(1.0, 6.1, 0.5).tolist(), *(-np.arange(1.0, 6.1, 0.5)).tolist()}
     families.append([Cause("clock", clock=offset) for offset in sorted({*offsets, arrival_lag})])
     places = [(shift, 0.0), (-shift, 0.0), (0.0, shift), (0.0, -shift)]
     families.append([Cause("mount", mount=(*place, 0.0)) for place in places])
-    gains = [kind for kind in GAINS if bearings or kind not in ("depth", "bearing")]
+    gains = ["depth"] * (bearings and not swept) + ["bearing"] * bearings + ["sideways", "turn"]
     families += [[Cause(kind, gain=gain) for gain in (0.6, 0.8, 1.25, 1.65)] for kind in gains]
     if bearings:
         families += [[Cause("bearing sign", angle=-1.0)]]
@@ -147,7 +150,8 @@ def finding_of(cause: Cause, streams: StreamSettings, margin: float) -> Finding:
     code, text = _worded(cause)
     before, after = values_of(streams), values_of(cause.undone(streams))
     changes = {name: _rounded(value) for name, value in after.items() if value != before[name]}
-    gain = f"With that undone, the data fit, and by {margin:.1f} nats a sighting better."
+    better = f", and by {margin:.1f} nats a sighting better" * (margin >= 0.1)
+    gain = f"With that undone, the data fit{better}."
     if cause.kind.startswith("map"):
         return Finding(code, f"{text}. {gain}")
     if streams.corrected_topic and any("odometry" not in name for name in changes):

@@ -17,7 +17,7 @@ FEWEST_SCANS = 40
 _REFINED = 3
 """Of the best guesses at different mistakes."""
 _MARGIN = 0.5
-"""Nats a sighting by which a cause must beat the set-up as it is, unless the filter absorbed it."""
+"""Nats a sighting by which a cause must beat the set-up as it is."""
 _OUT_OF_MAP = 20.0
 """A guess is not tried if it leaves ranges so many times as long as the map is wide."""
 _FEWEST_SURVEYED = 3
@@ -68,21 +68,22 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
         math.hypot(*row[1:]) for scan in scans if isinstance(scan, PointScan) for row in scan.rows
     ]
     ranges = [distance for distance in ranges if 0.0 < distance < math.inf]
-    bearings = points or any(math.isfinite(row[BEARING]) for row in polar)
-    bearings = bearings or any(scan.sweep for scan in scans)
+    swept = any(scan.sweep for scan in scans)
+    bearings = points or swept or any(math.isfinite(row[BEARING]) for row in polar)
     typical = statistics.median(ranges or [REFERENCE_RANGE]) * case.settings.streams.range_factor
     opening = replace(case, events=case.events[: len(case.events) // 4], prior_map=None)
     families = robot_causes(
         bearings=bearings,
         degrees=any(math.tau < abs(row[BEARING]) < math.inf for row in polar),
         points=points,
+        swept=swept,
         arrival_lag=_arrival_lag(case),
         shift=0.15 * typical,
         sensor=try_out(opening, Cause()).sensor,
     )
     if case.prior_map is None:
         return _likeliest(case, families, typical)
-    if not (bearings and ranges) and not any(scan.sweep for scan in scans):
+    if not (bearings and ranges) and not swept:
         # A replay may place the robot wrongly at first, and that is no fault of the set-up.
         beacons = case.prior_map.positions
         width = np.ptp(beacons, axis=0).max() if len(beacons) else math.inf
@@ -98,6 +99,8 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
     rivals += [
         [scaled("odometry scale", 1 / c.length)] for c, _ in alone if c.kind == "range scale"
     ]
+    if not rivals and case.prior_map.grid:
+        return []  # at some scale, a room fits the grid of almost any building
     return _likeliest(case, rivals or map_causes(), typical) or alone
 
 
@@ -105,12 +108,15 @@ def _likeliest(
     case: Case, families: list[list[Cause]], typical: float
 ) -> list[tuple[Cause, float]]:
     """Return the causes that make the data fit, best first, with their gain for each sighting."""
-    as_is, count = try_out(case, Cause()), _count(case)
-    guesses = [max((try_out(case, c) for c in family), key=_evidence) for family in families]
-    guesses.sort(key=_evidence, reverse=True)
+    as_is = try_out(case, Cause())
+    if as_is.among_walls:  # the poles are then mostly furniture, and many more than the scans
+        events = [e._replace(rows=[]) if isinstance(e, Scan) else e for e in case.events]
+        as_is = try_out(case := replace(case, events=events), Cause())
+    guesses = [max((try_out(case, c) for c in family), key=_merit) for family in families]
+    guesses.sort(key=_merit, reverse=True)
     trials = [refined(case, trial) for trial in guesses[:_REFINED]] + guesses[_REFINED:]
-    trials = [t for t in trials if t.fits and t.log_odds > _to_beat(case, as_is)]
-    trials.sort(key=_evidence, reverse=True)
+    trials = [t for t in trials if t.fits and _beats(t, as_is)]
+    trials.sort(key=_merit, reverse=True)
     if not trials or not trials[0].cause.is_large(typical):
         return []
     # A guess can gain by chance, or because stretched readings suit a sensor that is more precise
@@ -118,25 +124,23 @@ def _likeliest(
     precise = replace(case, model=case.model.with_sensor_noise(0.5, case.model.sensors))
     if case.prior_map is None and not _helps(precise, trials[0].cause, 0.5 * _MARGIN):
         return []
-    tie = min(count * _TIE, (trials[0].log_odds - as_is.log_odds) / 3)
-    tied = [t for t in trials if t.log_odds > trials[0].log_odds - tie]
-    return [
-        (t.cause, (t.log_odds - as_is.log_odds) / count) for t in tied if t.cause.is_large(typical)
-    ]
+    gains = [(t.cause, _gain(t, as_is)) for t in trials]
+    least = gains[0][1] - min(_TIE, abs(gains[0][1]) / 3)
+    return [(cause, gain) for cause, gain in gains if gain >= least and cause.is_large(typical)]
 
 
 def _helps(case: Case, cause: Cause, margin: float = _MARGIN) -> bool:
     """Tell whether a case is explained clearly better with a cause undone."""
-    return try_out(case, cause).log_odds > _to_beat(case, try_out(case, Cause()), margin)
+    return _beats(try_out(case, cause), try_out(case, Cause()), margin)
 
 
-def _to_beat(case: Case, as_is: Trial, margin: float = _MARGIN) -> float:
-    return as_is.log_odds + _count(case) * margin * (as_is.fits or not as_is.absorbed)
+def _beats(trial: Trial, as_is: Trial, margin: float = _MARGIN) -> bool:
+    """If the filter absorbed a mistake, undoing that may gain nothing. It must only lose little."""
+    return _gain(trial, as_is) > (-margin if as_is.absorbed and not as_is.fits else margin)
 
 
-def _count(case: Case) -> int:
-    """A laser scan's walls count as one sighting."""
-    return sum(len(scan.rows) + bool(scan.sweep) for scan in _scans(case))
+def _gain(trial: Trial, as_is: Trial) -> float:
+    return (trial.log_odds - as_is.log_odds) / max(trial.sightings, as_is.sightings, 1)
 
 
 def later_part(case: Case) -> Case:
@@ -146,8 +150,8 @@ def later_part(case: Case) -> Case:
     return replace(case, events=[*mounts, *case.events[first:]])
 
 
-def _evidence(trial: Trial) -> float:
-    return trial.log_odds
+def _merit(trial: Trial) -> tuple[bool, float]:
+    return trial.fits, trial.log_odds
 
 
 def _scans(case: Case) -> list[Scan | PointScan]:

@@ -213,6 +213,8 @@ class Monitor:
             if count > 2 and count > _MISPLACED_SHARE * len(self._pipeline.filter.landmarks()):
                 symptom = f"{count} landmarks are misplaced, which leaves too few to trust."
                 found.insert(0, Finding("inconsistent", f"{symptom} {_UNEXPLAINED}"))
+        if counters.dropped["repeated"] > counters.sightings_used + counters.scans_matched:
+            found.append(Finding("inconsistent", _MOSTLY_STALE))
         return found + coped_with(counters, "wrong_orientations")
 
     def _misleading_landmarks(self) -> list[Finding]:
@@ -286,6 +288,7 @@ _UNSTABLE_IDS = Finding(
     "send -1 where it has no lasting id, or set use_ids:=false.",
     {"use_ids": False},
 )
+_MOSTLY_STALE = "Most sightings are stale, so the pose is little more than odometry."
 _MENDING_WHEELS = (
     "Its wheels differ in size, or its gyro has a bias. The poses are off until the filter has "
     "learned that. Check the tyres and the gyro's calibration, or run `vcsmc fit`."
@@ -297,7 +300,8 @@ _SETTLING_SCALES = (
 )
 _LOST = (
     "The robot is not localised: the sightings fit no place in the map, or several. Check that the "
-    "map is of this place and has these ids or walls. Drive on, or give an initial pose."
+    "map is of this place, with these ids or walls, and that a grid's resolution is right. Drive "
+    "on, or give an initial pose."
 )
 _BROKEN = (
     "A laser scan had no wall in common with those just before it. If the robot was carried, what "

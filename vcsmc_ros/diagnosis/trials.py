@@ -44,6 +44,8 @@ class Trial(NamedTuple):
     log_odds: float
     """The evidence, over that of every sighting's being an outlier. So it has no unit, and needs no
     Jacobian, and a sighting that is dropped counts as an outlier."""
+    sightings: int
+    """That it used. A laser scan's walls count as one."""
     fits: bool
     residuals: dict[str, float]
     """What the filter's own calibration still had to correct."""
@@ -51,6 +53,7 @@ class Trial(NamedTuple):
     """Whether that was more than a sound robot needs. Undoing the cause may then gain nothing."""
     sensor: tuple[float, ...] = (0.0, 0.0)
     """Its position on the base."""
+    among_walls: bool = False
 
 
 def try_out(case: Case, cause: Cause) -> Trial:
@@ -76,8 +79,9 @@ def try_out(case: Case, cause: Cause) -> Trial:
     pipeline.listeners.append(batches.append)
     for _ in (*pipeline.add_all(case.events), pipeline.finish()):
         pass
-    if not pipeline.counters.steps:
-        return Trial(cause, 0.0, False, {})
+    walls = pipeline.counters.scans_matched
+    if not (count := pipeline.counters.sightings_used + walls):
+        return Trial(cause, 0.0, 0, False, {})
     steps = np.concatenate([batch.steps for batch in batches])
     late = steps[len(steps) // 2 :]
     fits = np.mean((late["inconsistency"] <= 1.0) & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
@@ -90,7 +94,8 @@ def try_out(case: Case, cause: Cause) -> Trial:
         if name in _CORRECTIONS
     )
     sensor = tuple(np.median(steps["sensor_pose"][:, :2], axis=0).tolist())
-    return Trial(cause, float(steps["log_odds"].sum()), bool(fits), residuals, absorbed, sensor)
+    log_odds, among_walls = float(steps["log_odds"].sum()), 2 * walls > len(steps)
+    return Trial(cause, log_odds, count, bool(fits), residuals, absorbed, sensor, among_walls)
 
 
 def refined(case: Case, trial: Trial) -> Trial:

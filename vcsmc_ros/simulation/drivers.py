@@ -38,6 +38,7 @@ class Publisher:
         self._under_way: list[tuple[float, int, Message]] = []
         self._numbers, self._ids = itertools.count(), itertools.count()
         self._sightings = np.zeros((0, 5))
+        self._sweep: LaserScan | None = None
         self._stalled: Floats | None = None
         """The odometry's pose, once it has missed some motion."""
         self._second = np.zeros(3)
@@ -79,11 +80,18 @@ class Publisher:
         return events
 
     def _sensed(self, tick: Tick, offset: float) -> Iterator[Message]:
+        (start, end), factor = self._drivers.frozen, self._drivers.bearing_factor
+        is_frozen = start <= tick.time - START_TIME < end
         if tick.laser_scan:
-            yield tick.laser_scan._replace(stamp=tick.laser_scan.stamp + offset, frame=self._frame)
+            self._sweep = sweep = (is_frozen and self._sweep) or tick.laser_scan
+            yield sweep._replace(
+                stamp=tick.laser_scan.stamp + offset,
+                frame=self._frame,
+                angle_min=factor * sweep.angle_min,
+                angle_increment=factor * sweep.angle_increment,
+            )
         if tick.sightings is not None and (self._camera or not self._lidar):
-            start, end = self._drivers.frozen
-            if not (start <= tick.time - START_TIME < end and len(self._sightings)):
+            if not (is_frozen and len(self._sightings)):
                 self._sightings = tick.sightings
             moment, angle = self._drivers.knock
             turn = angle * (tick.time - START_TIME >= moment)

@@ -154,6 +154,23 @@ def _stalled_odometry(room: Scenario, rng: np.random.Generator) -> Scenario:
     return replace(room, drivers=Drivers(odometry_stall=(start, start + 10.0)))
 
 
+def _wrong_wheels(room: Scenario, rng: np.random.Generator) -> Scenario:
+    factor = math.exp(_either_sign(rng, math.log(1.25), math.log(2.0)))
+    return replace(room, drivers=Drivers(odometry_factors=(factor, factor, 1.0)))
+
+
+def _of_scanner(misplace: Spoiler) -> Spoiler:
+    """Give a laser scanner the error of mount that a camera would get."""
+
+    def spoil(room: Scenario, rng: np.random.Generator) -> Scenario:
+        robot = misplace(room, rng).robot
+        assert robot and room.lidar
+        error = (robot.mount_x, robot.mount_y, robot.mount_yaw)
+        return replace(room, lidar=replace(room.lidar, mount_error=error))
+
+    return spoil
+
+
 FAULTS = {
     "twist_only": Fault(
         "tags", _drivers(odometry="twist"), "twist_only", "odometry with a twist and no pose"
@@ -256,5 +273,30 @@ FAULTS = {
     ),
     "stalled_odometry": Fault(
         "tags", _stalled_odometry, "odometry_stall", "the odometry counts nothing for 10 s"
+    ),
+    "lidar_mirrored": Fault(
+        "bare_lidar",
+        _drivers(bearing_factor=-1.0),
+        "wrong_direction",
+        "a scanner is upside down, and TF does not say so",
+    ),
+    "lidar_turned": Fault(
+        "bare_lidar", _of_scanner(_turned_camera), "sensor_mount", "TF has a scanner's yaw wrong"
+    ),
+    "lidar_shifted": Fault(
+        "bare_lidar", _of_scanner(_shifted_camera), "sensor_mount", "TF has a scanner 0.6 m off"
+    ),
+    "lidar_clock": Fault(
+        "bare_lidar", _clock_offset, "clock_offset", "a scanner's clock is 1 to 5 s off"
+    ),
+    "lidar_frozen": Fault("bare_lidar", _frozen, "stale_sightings", "a scan is sent on for 10 s"),
+    "lidar_narrow": Fault(
+        "bare_lidar", _drivers(bearing_factor=0.75), "bearing_scale", "360° of beams pass for 270°"
+    ),
+    "lidar_wheels": Fault(
+        "bare_lidar", _wrong_wheels, "scale_mismatch", "among walls, the wheels' radius is wrong"
+    ),
+    "lidar_track": Fault(
+        "bare_lidar", _wrong_track, "turn_scale", "among walls, turns are off by 1.4 to 2 times"
     ),
 }

@@ -71,12 +71,11 @@ def note_outcome(
 
 
 @compiled
-def note_match(consistency: Consistency, scan: Scan, squared: float) -> float:
-    """Count a scan's match with walls. Return its log odds over a match that fits no odometry."""
+def note_match(consistency: Consistency, scan: Scan, squared: float) -> None:
+    """Count a scan's match with walls."""
     symptoms, gain, outlying, unmatched = consistency.symptoms, scan.share / _MEMORY, 1, 2
     symptoms[outlying] += gain * ((squared > 2.0 * _OUTLYING) - symptoms[outlying])
     symptoms[unmatched] -= gain * symptoms[unmatched]
-    return math.log1p(math.exp(0.5 * (_OUTLYING - squared)))
 
 
 @compiled

@@ -99,7 +99,8 @@ def step(
             match = batch.matches[index, k]
             p.log_weight += _place(p, shared, store, report, match, views[k], k, count, randomness)
         if turn == 0 and scan.among_walls and p.mode != MotionMode.CARRIED:
-            report.log_odds += note_match(shared.consistency, scan, shared.placing.surprise)
+            report.log_odds += shared.placing.log_odds
+            note_match(shared.consistency, scan, shared.placing.surprise)
         p.log_weight += _observe(p, shared, store, report, turn == 0, randomness)
         if shared.odometer.steady_for > _STEADY_SECONDS:
             p.mean[lag], p.cov[lag, lag] = lag_before

@@ -6,10 +6,13 @@ seldom repeats itself to the last digit. How seldom depends on its rounding, and
 
 from dataclasses import dataclass
 from math import dist, isnan
+from zlib import crc32
 
-from vcsmc_ros.models.sightings import BEARING, ID, Source
+import numpy as np
+
+from vcsmc_ros.models.sightings import BEARING, ID, UNLABELLED, Source
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Row
+from vcsmc_ros.streams.events import Row, Sweep
 from vcsmc_ros.streams.odometry_buffer import OdometryBuffer, Sample
 
 _UNLIKELY, _MOTION = 1e-4, 0.05
@@ -61,6 +64,15 @@ class Staleness:
                 continue
             kept.append(row)
         return kept
+
+    def is_fresh(
+        self, source: Source, stamp: float, sweep: Sweep, odometry: OdometryBuffer
+    ) -> bool:
+        """Judge a laser scan as one sighting. One without any return is always fresh."""
+        whole = [(UNLABELLED, crc32(sweep.ranges.tobytes()), 0.0)]
+        return not np.isfinite(sweep.ranges).any() or any(
+            self.fresh(source, stamp, whole, odometry)
+        )
 
     def _is_stale(self, source: Source, record: _Record, now: Sample) -> bool:
         first = record.start = record.start if record.run else now

@@ -216,6 +216,8 @@ class Synchroniser:
         rows, sweep, frame, sensor_pose = self._corrections.level(scan, self.frames, base)
         source, profile, returns = Source(scan.topic, frame), None, NO_RETURNS
         if sweep:
+            if not self._staleness.is_fresh(source, stamp, sweep, self.odometry.buffer):
+                return None
             moving = MovingSweep(sweep, sensor_pose, self.odometry.buffer, stamp - lag)
             rows, profile, returns = self._scanner(source).read(rows, moving)
         rows = self._screen.passing(stamp, scan.frame, rows)

@@ -14,7 +14,7 @@ from vcsmc_ros.simulation import room, simulate
 from vcsmc_ros.simulation.drivers import arrivals
 from vcsmc_ros.simulation.lidar import sweep
 from vcsmc_ros.streams.counters import Counters
-from vcsmc_ros.streams.events import Odometry
+from vcsmc_ros.streams.events import LaserScan, Odometry
 from vcsmc_ros.streams.laser.detector import detect, detected
 from vcsmc_ros.streams.log_builder import build_logs
 from vcsmc_ros.streams.pipeline import Pipeline
@@ -33,6 +33,14 @@ def judged(events, survey=None):
 
 def with_lidar(scenario, **changes):
     return replace(scenario, lidar=replace(scenario.lidar, **changes))
+
+
+def test_scans_without_any_return_are_not_taken_for_stale():
+    scenario = room("bare_lidar")
+    messages = [each for _, each in arrivals(scenario, duration=10.0)]
+    empty = np.full(scenario.lidar.beams, np.inf, np.float32)
+    messages = [m._replace(ranges=empty) if isinstance(m, LaserScan) else m for m in messages]
+    assert judged([*detected(messages)])[1] == ["no_landmarks"]
 
 
 def test_in_the_open_poles_decide_and_the_few_surfaces_are_still_drawn():

@@ -35,6 +35,7 @@ class Placing(Struct):
     root: Floats = array(3, 3)  # Cholesky factor of the prior's precision, which whitens it
     error: Floats = array(3)  # of a pose, from the prior's mean
     surprise: float  # the peak's squared distance from where gripping wheels would have it
+    log_odds: float  # that the scan is of this place, over its being a stray
     matrix: Floats = array(3, 3)
     ruler: Ruler  # of zeros: walls do show the map's size
     third: Floats = array(MAX_SIZE)
@@ -80,14 +81,16 @@ def draw_skid(
     covariance_of(p, work.relation, work.spread)
     may_hold = match.fixes_position and not q.blend  # in a corridor, nothing would end a hold
     mode_priors(p.mode * may_hold, slip_rate, seconds, may_hold, q.priors)
+    explained = 0.0
     for mode in range(3):
         shift = back if mode == MotionMode.HELD else _EXACT
         added = skid if mode == MotionMode.SLIPPING else _EXACT
         density = _peak_density(match, work, shift, added) + match.stray
+        explained += q.priors[mode] * density
         if mode == MotionMode.GRIPPING:
             work.surprise = work.error[X] ** 2 + work.error[Y] ** 2 + work.error[YAW] ** 2
         q.odds[mode] = q.priors[mode] * (1.0 if q.kind == Kind.BOOTSTRAP else density)
-    total = q.odds[0] + q.odds[1] + q.odds[2]
+    total, work.log_odds = q.odds[0] + q.odds[1] + q.odds[2], math.log(explained / match.stray)
     for mode in range(3):
         q.odds[mode] /= total
     p.mode, weight = choose_mode(q, 0.5 if q.blend else uniform)
