@@ -14,8 +14,9 @@ from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.numerics.geometry import between, compose
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import named_scenario, office_building, room, simulate
-from vcsmc_ros.simulation.drivers import arrivals
-from vcsmc_ros.streams.laser.detector import detected
+from vcsmc_ros.simulation.drivers import SENSOR_FRAME, arrivals
+from vcsmc_ros.streams.events import LaserScan
+from vcsmc_ros.streams.laser.detector import detect, detected
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.tracks import filter_events, with_hindsight
 
@@ -171,3 +172,39 @@ def test_the_last_scan_is_given_in_the_frame_of_the_grid():
         pipeline.filter.sweep_in_map(),
     )
     assert np.median(np.linalg.norm(points[:, None] - walls, axis=-1).min(axis=1)) < 0.05
+
+
+def front_and_rear(seed, seconds):
+    """Return a scenario, and the events of two scanners that share no part of their view."""
+    plain, timed = building(seed), []
+    for name, pose in (("front", (0.25, 0.0, 0.0)), ("rear", (-0.25, 0.0, np.pi))):
+        scenario = replace(
+            plain,
+            sensor=replace(plain.sensor, pose=pose, field_of_view=np.pi),
+            lidar=replace(plain.lidar, beams=360, mount_error=(0.0, 0.0, 0.0)),
+        )
+        for time, message in arrivals(scenario, duration=seconds):
+            if isinstance(message, LaserScan):
+                timed.append((time, detect(message._replace(frame=name))._replace(topic=name)))
+            elif getattr(message, "child", "") == SENSOR_FRAME:
+                timed.append((time, message._replace(child=name)))
+            elif name == "front":
+                timed.append((time, message))
+    return scenario, [event for _, event in sorted(timed, key=lambda each: each[0])]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+def test_a_front_and_a_rear_scanner_make_one_map_and_find_the_robot_in_it(seed):
+    scenario, events = front_and_rear(seed, 90.0)
+    pipeline = Pipeline(Settings(), load_model(), keep_history=True)
+    tracks, findings = filter_and_judge(pipeline, events, lambda: events)
+    track = with_hindsight(tracks[-1], pipeline.counters)
+    truth = truth_at(track.stamps, scenario, 90.0)
+    bound = 0.05 if scenario.sensor.max_range > 5.0 else 0.15  # short beams miss a corridor's ends
+    assert aligned_error(track.smoothed, truth) < bound and verdict_of(findings) == "good"
+    steps = track.history.batch.steps
+    assert np.mean(steps["match_count"] > 0) > 0.9  # although both have the same stamps
+
+    found = filter_events(Pipeline(Settings(), load_model(), only(true_grid(scenario))), events)[-1]
+    late = found.stamps > found.stamps[0] + 30.0
+    assert np.linalg.norm((found.poses - truth)[late, :2], axis=1).max() < 0.3

@@ -112,6 +112,6 @@ def test_an_old_room_is_found_after_a_drift_that_is_beyond_one_search(drift):
 
     atlas, pose = Atlas(), np.array([0.4, -0.3, 0.05])
     atlas.record(scan(ROOM, ORIGIN), 0, 1, foresee)
-    atlas.current = None
+    atlas.leave()
     (placed,), _ = atlas.match(on_surfaces(scan(ROOM, pose, seed=1)), foresee)
     np.testing.assert_allclose(placed.fit.pose, pose, atol=0.02)

@@ -77,7 +77,9 @@ class Atlas:
         self.places: dict[int, Place] = {}
         self.keyframes: list[Keyframe] = []
         self.current: int | None = None
-        """The place that takes new scans."""
+        """The place that takes this scanner's new scans."""
+        self._scanner, self._others = 0, dict[int, tuple[int | None, Floats]]()
+        """Each other scanner's `current`, and its pose there when it last looked at older ones."""
         self._viewpoints: dict[int, Floats] = {}
         """The poses of each place's keyframes."""
         self._used: dict[int, None] = {}
@@ -88,6 +90,16 @@ class Atlas:
     def keys(self) -> Ints:
         """Return those of all the places, oldest first."""
         return np.fromiter(self.places, np.int64)
+
+    def turn_to(self, scanner: int) -> None:
+        """Take the next scans from this one. Each has its own place, as they may share no wall."""
+        self._others[self._scanner] = self.current, self._revisited_from
+        self.current, self._revisited_from = self._others.pop(scanner, (None, np.zeros(3)))
+        self._scanner = scanner
+
+    def leave(self) -> None:
+        """Take note that the robot is no longer in the places that it was mapping."""
+        self.current, self._others = None, {}
 
     def match(self, returns: Floats, foresee: Foresee) -> tuple[list[Placed], bool]:
         """Return the fits of a scan's surfaces, and whether it should start a place."""

@@ -1,5 +1,6 @@
 """Between the steps: matching each scan to the walls once, for all particles, and keeping it."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -24,6 +25,7 @@ from vcsmc_ros.walls.surfaces import is_indoors, on_surfaces
 _IN_MAP = np.array([NONE])
 _FOUND_COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2
 """Of a pose that a search gives. The next scan makes it sure."""
+_NO_SCAN = np.zeros(4), np.zeros((0, 4))
 
 
 class Walls:
@@ -43,22 +45,22 @@ class Walls:
         """When a scan last fitted nothing that was mapped just before, as after a kidnapping."""
         self._views, self._is_news = NO_VIEWS, False
         self._returns, self._surfaces = NO_RETURNS, np.zeros((0, 4))
-        self._seen_at = np.zeros(4)
-        """The time of the last scan, and the odometry then."""
+        self._last_scans: defaultdict[int, tuple[Floats, Floats]] = defaultdict(lambda: _NO_SCAN)
+        """Of each scanner: the time and the odometry then, and its surfaces."""
         self._sensor, self._path, self._sensor_pose = 0, np.zeros((1, 4)), np.zeros(4)
 
     def before_step(self, batch: Batch, index: int) -> tuple[View, View]:
         """Fill in the matches of a step that has returns, and return their views."""
         step, path = batch.steps[index], batch.paths[slice(*batch.steps[index]["path"])]
         self._returns = batch.returns[slice(*step["returns"])]
-        earlier = self._surfaces if step["sensor"] == self._sensor else self._surfaces[:0]
         self._surfaces, self._path = on_surfaces(self._returns), path
         self._sensor, self._sensor_pose = int(step["sensor"]), step["sensor_pose"].copy()
         found, starts_place = self._match()
         step["fits_walls"], step["place"] = bool(found), self._new_key() if starts_place else 0
-        if starts_place and not found and self._should_have_fitted(earlier):
+        if starts_place and not found and self._should_have_fitted():
             self.broken_at = float(path[-1, 0])
-        if found and not starts_place and (path[0, 1:] == path[-1, 1:]).all():
+        stands = (self._last_scans[self._sensor][0][1:] == path[-1, 1:]).all()
+        if found and not starts_place and stands:
             expected = self._foresee(np.array([found[0].place]))[0]
             found = found if has_moved(found[0].fit, expected) else []
         self._is_news = bool(found) or starts_place
@@ -76,14 +78,12 @@ class Walls:
         step, self._path = batch.steps[index], self._path[-1:]
         if self.on_match and (rank := step["match_count"] - 1) >= 0:
             self.on_match(number, batch.matches[index, rank], self._views[rank])
-        last, self._seen_at = self._seen_at, self._path[0]
+        last = self._last_scans[self._sensor][0]
+        self._last_scans[self._sensor] = self._path[0], self._surfaces
         if len(self._surfaces) < FEWEST_RETURNS:
             return False
-        if self._locator and not self._maps and self._locator.is_contradicted:
-            self._locator.forget(stays=self._memory.frozen)
-            return self._search(last)
-        if self._is_carried:
-            return self._search(last)
+        if self._is_carried or self._is_contradicted:
+            return self._may_search() and self._search(last)
         if self._maps and self._is_news:
             count = len(self.atlas.keyframes)
             self.atlas.record(self._returns, number, int(step["place"]), self._foresee)
@@ -92,7 +92,8 @@ class Walls:
 
     def displace(self, *, is_lost: bool) -> None:
         """Take note that the robot is somewhere else: at a pose that was given, or anywhere."""
-        self.atlas.current = self.broken_at = None
+        self.atlas.leave()
+        self.broken_at = None
         if is_lost and not self.given and (grid := self.grid()):
             self._locator = Locator(grid)
         if self._locator:
@@ -140,14 +141,26 @@ class Walls:
     def _is_carried(self) -> bool:
         return int(self._modes[self._estimate["best"]]) == MotionMode.CARRIED
 
+    @property
+    def _is_contradicted(self) -> bool:
+        return bool(self._locator and not self._maps and self._locator.is_contradicted)
+
+    def _may_search(self) -> bool:
+        """A search follows one scanner: the first that has seen walls in the last two seconds."""
+        return not any(
+            sensor < self._sensor and time > self._path[0, 0] - 2.0 and len(seen) >= FEWEST_RETURNS
+            for sensor, ((time, *_), seen) in self._last_scans.items()
+        )
+
     def _goes_by_landmarks(self, step: Step) -> bool:
         """In the open, surfaces are cars and bushes, and must not outvote the poles."""
         fixes_pose = step["scan"][1] - step["scan"][0] >= 2
         return bool(fixes_pose) and not self.given and not is_indoors(self._surfaces)
 
-    def _should_have_fitted(self, earlier: Floats) -> bool:
+    def _should_have_fitted(self) -> bool:
         """Two scans from about one spot in a building have walls in common."""
-        is_near = np.linalg.norm(self._path[-1, 1:3] - self._seen_at[1:3]) < 0.5 * SIZE
+        last, earlier = self._last_scans[self._sensor]
+        is_near = np.linalg.norm(self._path[-1, 1:3] - last[1:3]) < 0.5 * SIZE
         is_mapped = self.atlas.current is not None
         return bool(is_near and is_mapped and is_indoors(earlier) and is_indoors(self._surfaces))
 
@@ -159,10 +172,12 @@ class Walls:
             return [], False
         found: list[Placed] = []
         if self.given and self._locator:
-            seconds, expected = self._path[-1, 0] - self._seen_at[0], self._foresee(_IN_MAP)[0]
+            seconds = self._path[-1, 0] - self._last_scans[self._sensor][0][0]
+            expected = self._foresee(_IN_MAP)[0]
             found += filter(None, [self._locator.match(self._surfaces, expected, abs(seconds))])
         if not self._maps:
             return found, False
+        self.atlas.turn_to(self._sensor)
         own, starts_place = self.atlas.match(self._surfaces, self._foresee)
         return [*own[:1], *found, *own[1:]][:MOST_MATCHES], starts_place
 
@@ -174,7 +189,9 @@ class Walls:
     def _search(self, last: Floats) -> bool:
         if not self._locator:
             return False
-        mount, now = self._memory.shared["scan"]["mount"][:3], self._seen_at
+        if self._is_contradicted:
+            self._locator.forget(stays=self._memory.frozen)
+        mount, now = self._memory.shared["scan"]["mount"][:3], self._path[0]
         motion = between(compose(last[1:], mount), compose(now[1:], mount))
         believed = self._foresee(_IN_MAP)[0, :3]
         found = self._locator.find(self._surfaces, motion, believed, abs(now[0] - last[0]))
@@ -184,6 +201,6 @@ class Walls:
         covariances = np.broadcast_to(_FOUND_COVARIANCE, (len(poses), 3, 3))
         self._recogniser.offer_poses(poses, covariances, found.log_chances, is_open=found.is_open)
         if not found.is_open:
-            self.atlas.current = None
+            self.atlas.leave()
             self._locator.forget(on_trial=bool(self.given) and not self._memory.frozen)
         return True
