@@ -13,6 +13,7 @@ from dense import (
 )
 from scipy.stats import multivariate_normal
 
+from vcsmc_ros.models.jumps import JUMP_CHANCE
 from vcsmc_ros.numerics.geometry import transform, wrap
 from vcsmc_ros.slam.mapping.store import Node, store_of
 from vcsmc_ros.slam.particle import FIRST_SENSOR, MOTION_TERMS
@@ -111,9 +112,7 @@ def test_the_evidence_of_a_jump_is_near_the_integral_over_every_jump(turn, seed)
     rng = np.random.default_rng(seed)
     cov = np.diag(np.concatenate([np.zeros(HEAD), np.tile([0.002, 0.02], 6)]))
     seen = transform(np.array([7.0, -4.0, turn]), PLACES + rng.normal(0.0, 0.1, (3, 2)))
-    mean, (scan, _, offer) = mean_of([*seen.mean(axis=0), 0.0], seen), setting()
-    p, _, log_odds = closed(mean, cov, uniform=0.5)
-    log_chance = merging._set_rigid_motion(p, scan, offer, JUMP, blank(merging.Merging))
+    p, _, log_odds = closed(mean_of([*seen.mean(axis=0), 0.0], seen), cov, uniform=0.5)
 
     shifts = np.stack(np.meshgrid(*2 * [np.linspace(-0.6, 0.6, 41)]), axis=-1).reshape(-1, 1, 2)
     integral, cell = 0.0, 0.03**2 * 0.02
@@ -124,7 +123,7 @@ def test_the_evidence_of_a_jump_is_near_the_integral_over_every_jump(turn, seed)
         gaps = (turned + PLACES.mean(axis=0) + shifts - PLACES).reshape(-1, 6)
         integral += cell * multivariate_normal.pdf(gaps, cov=spread + NOISE * np.eye(6)).sum()
     prior = multivariate_normal.pdf(np.zeros(3), cov=np.diag([WIDTH, WIDTH, np.pi]) ** 2)
-    assert log_odds[JUMP] - 40.0 - log_chance == pytest.approx(np.log(integral * prior), abs=0.1)
+    assert log_odds[JUMP] - 40.0 == pytest.approx(np.log(JUMP_CHANCE * integral * prior), abs=0.1)
     assert abs(wrap(p.mean[2] + turn)) < 0.2
 
 

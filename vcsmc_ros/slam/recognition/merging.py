@@ -15,7 +15,7 @@ import math
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.jumps import JUMP_CHANCE, SLIP_CHANCE, SLIP_SHIFT, SLIP_TURN
-from vcsmc_ros.models.viewpoint import YAW, X, Y
+from vcsmc_ros.models.viewpoint import YAW
 from vcsmc_ros.numerics.algebra import cholesky, solve_lower
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Struct, array
@@ -24,11 +24,9 @@ from vcsmc_ros.slam.gaussian import (
     Correction,
     Regression,
     Ruler,
-    add_to_rows,
     chord,
     covariance,
     find_node,
-    mirror,
     shift_and_shrink,
     size_of,
 )
@@ -36,8 +34,9 @@ from vcsmc_ros.slam.innovation import GATE
 from vcsmc_ros.slam.mapping.dormant import wake
 from vcsmc_ros.slam.mapping.existence import remove_landmark
 from vcsmc_ros.slam.mapping.store import Store, find_slot
-from vcsmc_ros.slam.particle import MAX_SIZE, Form, Particle
+from vcsmc_ros.slam.particle import MAX_SIZE, Particle
 from vcsmc_ros.slam.recognition.jumps import MOST_PAIRS, Offer
+from vcsmc_ros.slam.recognition.rigid import best_motion, carry, set_response
 from vcsmc_ros.slam.scan import Scan
 
 _DRIFT, _SLIP, _JUMP = range(3)
@@ -53,7 +52,7 @@ class Merging(Struct):
     rows: Ints = array(2 * MOST_PAIRS, 2, of=int)  # of each coordinate of each pair
     gaps: Floats = array(2 * MOST_PAIRS)  # from the new landmark to the old, in each of those
     oldest: int  # of the new landmarks' keys
-    rigid: Floats = array(3, MAX_SIZE)  # the state's response to a rigid motion
+    rigid: Floats = array(3, MAX_SIZE)  # the state's response to the noise of a rigid motion
     cross: Floats = array(MAX_SIZE, 2 * MOST_PAIRS)  # its covariance with the whitened gaps
     root: Floats = array(2 * MOST_PAIRS, 2 * MOST_PAIRS)
     errors: Floats = array(2 * MOST_PAIRS)
@@ -111,15 +110,18 @@ def _explain(
     log_odds = _find_pairs(p, offer, way, work)
     if work.count < 3 or (way == _JUMP and not offer.may_jump):
         return -math.inf
-    turn, shift = _best_motion(p, work)
+    turn, shift = best_motion(p, work.rows[: 2 * work.count : 2])
     if way == _SLIP and turn**2 >= GATE * (p.cov[YAW, YAW] + SLIP_TURN**2):
         return -math.inf  # places that were built alike would outweigh any mere prior
     if way == _JUMP:
-        _carry(p, turn, shift, work)
-    log_odds += _set_rigid_motion(p, scan, offer, way, work)
+        carry(p, work.oldest, turn, shift, work.regression, work.correction)
+    width, swing = (0.0, SLIP_SHIFT * scan.reach, offer.width)[way], (0.0, SLIP_TURN, math.pi)[way]
+    set_response(p, work.oldest, width, swing, work.rigid)
+    log_odds += math.log((1.0, SLIP_CHANCE, JUMP_CHANCE)[way])
     log_odds += _solve(p, scan.ruler, offer.resolution, 0.0 if way == _JUMP else turn, work)
     if way == _JUMP and not is_chosen:
-        _carry(p, -turn, -shift * cmath.rect(1.0, -turn), work)
+        back = -shift * cmath.rect(1.0, -turn)
+        carry(p, work.oldest, -turn, back, work.regression, work.correction)
     return log_odds
 
 
@@ -153,70 +155,6 @@ def _may_be_one(p: Particle, new: int, old: int, resolution: float) -> bool:
         squared += (p.mean[a] - p.mean[b]) ** 2
         variance += p.cov[a, a] + p.cov[b, b] - 2.0 * covariance(p, a, b) + resolution
     return squared < GATE * variance
-
-
-@compiled
-def _point(p: Particle, row: int) -> complex:
-    return complex(p.mean[row], p.mean[row + 1])
-
-
-@compiled
-def _best_motion(p: Particle, work: Merging) -> tuple[float, complex]:
-    """Return the turn about the origin, and then the shift, that lay the new on the old."""
-    new = old = product = 0j
-    for k in range(0, 2 * work.count, 2):
-        own, other = _point(p, work.rows[k, 0]), _point(p, work.rows[k, 1])
-        new, old, product = new + own, old + other, product + other * own.conjugate()
-    turn = cmath.phase(work.count * product - old * new.conjugate())
-    return turn, (old - cmath.rect(1.0, turn) * new) / work.count
-
-
-@compiled
-def _moving_rows(p: Particle, node: int, work: Merging) -> tuple[int, bool]:
-    """Return the first row of a new node, or else NONE, and whether it has a heading.
-
-    The node NONE is the robot.
-    """
-    if node == NONE:
-        return X, True
-    track = p.nodes[node]
-    is_new, has_heading = track.key >= work.oldest, track.size == 3 and track.form != Form.RING
-    return track.row if is_new else NONE, has_heading
-
-
-@compiled
-def _carry(p: Particle, turn: float, shift: complex, work: Merging) -> None:
-    """Move the robot and the new nodes rigidly. Their errors turn with them."""
-    on, rotation = work.regression, cmath.rect(1.0, turn)
-    on.count, on.gain[X, X], on.gain[X, Y] = 2, rotation.real - 1.0, -rotation.imag
-    on.gain[Y, X], on.gain[Y, Y] = rotation.imag, rotation.real - 1.0
-    for node in range(NONE, p.node_count):
-        row, has_heading = _moving_rows(p, node, work)
-        if row != NONE:
-            on.rows[X], on.rows[Y], moved = row, row + 1, rotation * _point(p, row) + shift
-            add_to_rows(p, row, 2, on, work.correction)
-            p.mean[row], p.mean[row + 1] = moved.real, moved.imag
-            p.mean[row + YAW] += turn * has_heading
-        if node == NONE:
-            mirror(p, X)
-            mirror(p, Y)
-
-
-@compiled
-def _set_rigid_motion(p: Particle, scan: Scan, offer: Offer, way: int, work: Merging) -> float:
-    """Set the standard deviations of a drift's, a slip's or a jump's. Return its log chance."""
-    shift, turn = (0.0, SLIP_SHIFT * scan.reach, offer.width)[way], (0.0, SLIP_TURN, math.pi)[way]
-    for j in range(p.size):
-        work.rigid[X, j] = work.rigid[Y, j] = work.rigid[YAW, j] = 0.0
-    for node in range(NONE, p.node_count):
-        row, has_heading = _moving_rows(p, node, work)
-        if row != NONE:
-            work.rigid[X, row] = work.rigid[Y, row + 1] = shift
-            work.rigid[YAW, row] = turn * (p.mean[Y] - p.mean[row + 1])
-            work.rigid[YAW, row + 1] = turn * (p.mean[row] - p.mean[X])
-            if has_heading:
-                work.rigid[YAW, row + YAW] = turn
-    return math.log((1.0, SLIP_CHANCE, JUMP_CHANCE)[way])
 
 
 @compiled
