@@ -93,7 +93,7 @@ def test_tags_give_a_bare_corridor_its_length():
         track = with_hindsight(filter_events(pipeline, events_of(scenario))[-1], pipeline.counters)
         errors.append(aligned_error(track.smoothed, truth_at(track.stamps, scenario)))
     assert 0.4 < errors[0] < 0.55, "the odometry's 4 %, and no more"
-    assert errors[1] < 0.15
+    assert errors[1] < 0.12
 
 
 @pytest.mark.parametrize("seed", range(4))

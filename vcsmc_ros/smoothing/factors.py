@@ -16,7 +16,7 @@ from vcsmc_ros.slam.particle import DRIFT, FIRST_SENSOR, LAG, MOTION_TERMS, SENS
 from vcsmc_ros.smoothing.features import features_of
 from vcsmc_ros.smoothing.graph import Graph
 from vcsmc_ros.smoothing.kernels import weigh_repeats
-from vcsmc_ros.smoothing.links import Links, compare_links, is_among_walls, lag_rows
+from vcsmc_ros.smoothing.links import Links, compare_links, lag_rows, walls_show_size
 from vcsmc_ros.smoothing.unknowns import Unknowns, coordinates
 
 _SLIP_FREEDOM = 8.0
@@ -24,8 +24,9 @@ _SLIP_FREEDOM = 8.0
 _MATCH_FREEDOM = 4.0
 """The same for a scan's match, which may be wholly wrong."""
 _DISTANCE_SCALE = MOTION_TERMS + ONLINE_MOTION_TERMS.index("distance_scale")
-_LEAST_VARIANCE = 1e-6
-"""Of any direction of a displacement, relative to the mean of all."""
+_LEAST_VARIANCE = 1e-3
+"""Of any direction of a displacement, relative to the mean of all. A step without motion would
+otherwise be so stiff that the solver's damping, which is relative, held the whole map still."""
 
 
 class Rows(NamedTuple):
@@ -42,7 +43,7 @@ class Factors:
 
     The likeliest map is too small, since it makes the odometry's errors smaller too. So a new map
     `holds_size` at the filter's while it is solved for, and lets go of it for its covariances.
-    Walls show the size, if they link most of the path.
+    There is no need if walls show the size.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Factors:
         typical = covariances.diagonal(axis1=1, axis2=2).sum(axis=0) / max(len(covariances), 1)
         padded = covariances + np.diag(_LEAST_VARIANCE * typical + 1e-16)
         self._whitening = np.linalg.inv(np.linalg.cholesky(padded))
-        self._set_priors(history, start, holds_size and not is_among_walls(history, graph))
+        self._set_priors(history, start, holds_size and not walls_show_size(history))
 
     def _set_priors(self, history: History, start: Unknowns, holds_size: bool) -> None:
         """Each unknown has an independent prior, which may be flat. An exact one is not `free`."""

@@ -12,6 +12,9 @@ from vcsmc_ros.slam.history import History
 from vcsmc_ros.slam.particle import FIRST_SENSOR, LAG, SENSOR_ROWS
 from vcsmc_ros.smoothing.graph import Graph
 
+_STRETCH = 0.05
+"""The travel within which a robot among walls has a match."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Links:
@@ -44,9 +47,21 @@ def links_of(history: History) -> Links:
     return links_between(own, origins, matches["pose"], errors)
 
 
-def is_among_walls(history: History, graph: Graph) -> bool:
+def is_among_walls(history: History) -> bool:
     """Tell whether most of the path is linked. Otherwise landmarks give the map its shape."""
-    return bool(np.mean(history.batch.steps["match_count"][graph.first_steps] > 0) > 0.5)
+    return _is_usual(history, np.flatnonzero(history.batch.steps["match_count"]))
+
+
+def walls_show_size(history: History) -> bool:
+    """Tell whether links fix the position along most of the path, as a corridor's do not."""
+    matched = np.flatnonzero(history.batch.steps["match_count"])
+    return _is_usual(history, matched[history.batch.matches["fixes_position"][matched, 0]])
+
+
+def _is_usual(history: History, steps: Ints) -> bool:
+    """Stretches are counted, and not steps, of which a quick camera may have the most."""
+    stretches = history.batch.steps["travel"] // _STRETCH
+    return 2 * len(np.unique(stretches[steps])) > len(np.unique(stretches))
 
 
 def origins_of(history: History, places: Ints) -> Ints:
@@ -106,7 +121,7 @@ def in_last_places(history: History, graph: Graph, path: Floats) -> Floats:
     """Move each node of the filter's path with its place, to where the filter left that."""
     steps = history.batch.steps[graph.first_steps]
     starts = np.flatnonzero(history.batch.steps["place"])
-    if not len(starts) or not is_among_walls(history, graph):
+    if not len(starts) or not is_among_walls(history):
         return path
     first = history.batch.matches[graph.first_steps, 0]
     is_new = steps["place"] != 0

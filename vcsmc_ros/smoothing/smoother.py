@@ -87,7 +87,7 @@ def _solved(
     solver, enough = Solver(factors), _CONVERGED * (len(guess.matches) + len(links))
     starts: list[tuple[Unknowns, tuple[float, ...]]] = [(guess, _WIDENINGS)]
     results = list[Unknowns]()
-    if not (history.frozen or is_among_walls(history, graph)) and _has_drifted(graph, guess):
+    if not (history.frozen or is_among_walls(history)) and _has_drifted(graph, guess):
         starts.append((reckoned_guess(graph, guess), _LOOSENINGS + _WIDENINGS))
     for estimate, widenings in starts:
         for done, widening in enumerate(widenings):
