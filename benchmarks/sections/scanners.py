@@ -30,7 +30,7 @@ ROOM_COUNT, SAME_PLACE = 20, 0.15
 
 def scans(context: Context) -> Report:
     """The field logs of raw scans, at defaults."""
-    rows, errors, counts = [], {}, {}
+    rows, errors, counts, alarms = [], {}, {}, 0
     for name in NAMES:
         log = scan_log(context.data, name)
         events = list(detected(log.messages()))
@@ -38,6 +38,7 @@ def scans(context: Context) -> Report:
         errors[name] = np.array([path_error(log, each.poses, each.stamps) for each in tracks])
         counts[name] = np.array([len(each.landmarks) for each in tracks])
         rows.append((name, *map(mean_and_worst, (errors[name], counts[name])), str(sum(good))))
+        alarms += len(good) - sum(good)
     park = datasets.victoria_park(context.data, max_range=30.0)
     trees = score_filter([park], [load_model()], context.seeds).error
     rows.append(("Victoria Park's extracted trees", mean_and_worst(trees), "", ""))
@@ -48,6 +49,7 @@ def scans(context: Context) -> Report:
             bounded("lego_scans: error, m", errors["lego_scans"], "≤", 0.09),
             within("lego_scans: landmarks", counts["lego_scans"], 6, 7),
             bounded("victoria_scans: error, m", errors["victoria_scans"], "≤", trees.mean()),
+            bounded("Runs that are called doubtful", alarms, "≤", 0),
         ],
     )
 

@@ -9,9 +9,11 @@ from benchmarks.among_walls import RUN_SECONDS, search_outcome, starts, tracked_
 from benchmarks.buildings import building_log, relation_errors, relations
 from benchmarks.datasets import Truth, poses_at
 from benchmarks.peers.amcl import MIN_PARTICLES
-from benchmarks.scans import ScanLog
+from benchmarks.scans import ScanLog, scan_log
 from benchmarks.scoring import path_error
+from vcsmc_ros.models.model_file import load_model
 from vcsmc_ros.numerics.geometry import between, compose, wrap
+from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.simulation import office_building, simulate
 from vcsmc_ros.simulation.drivers import arrivals
@@ -22,6 +24,8 @@ from vcsmc_ros.streams.bags.writing import write_bag
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import LaserScan, Odometry, Scan
 from vcsmc_ros.streams.laser.detector import detected
+from vcsmc_ros.streams.pipeline import Pipeline
+from vcsmc_ros.streams.tracks import filter_events
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +115,10 @@ def test_a_real_log_gives_the_events_that_its_bag_would(public_data, tmp_path):
         return np.hstack([*poses, *scans])
 
     np.testing.assert_allclose(content(read), content([*detected(log.messages())]), atol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_ground_that_a_scanner_hits_in_a_park_is_not_taken_for_a_kidnapping(public_data):
+    pipeline = Pipeline(Settings(), load_model())
+    filter_events(pipeline, detected(scan_log(public_data, "victoria_scans").messages()))
+    assert pipeline.filter.walls.broken_at is None

@@ -25,6 +25,8 @@ from vcsmc_ros.walls.surfaces import is_indoors, on_surfaces
 _IN_MAP = np.array([NONE])
 _FOUND_COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2
 """Of a pose that a search gives. The next scan makes it sure."""
+_FOLLOWING = 10
+"""Scans in a row that fit, before one that does not is a break. The ground fits only a few."""
 _NO_SCAN = np.zeros(4), np.zeros((0, 4))
 
 
@@ -43,7 +45,7 @@ class Walls:
         """Is given each step's number, and the last match that the particles drew from."""
         self.broken_at: float | None = None
         """When a scan last fitted nothing that was mapped just before, as after a kidnapping."""
-        self._views, self._is_news = NO_VIEWS, False
+        self._views, self._is_news, self._followed = NO_VIEWS, False, 0
         self._returns, self._surfaces = NO_RETURNS, np.zeros((0, 4))
         self._last_scans: defaultdict[int, tuple[Floats, Floats]] = defaultdict(lambda: _NO_SCAN)
         """Of each scanner: the time and the odometry then, and its surfaces."""
@@ -66,6 +68,7 @@ class Walls:
         self._is_news = bool(found) or starts_place
         if self._goes_by_landmarks(step):
             found, step["fits_walls"] = [], False
+        self._followed = self._followed + 1 if step["fits_walls"] else 0
         for rank, placed in enumerate(found):
             describe(placed, batch.matches[index], rank)
         step["match_count"], self.revision = len(found), self.revision + (len(found) > 1)
@@ -159,10 +162,10 @@ class Walls:
 
     def _should_have_fitted(self) -> bool:
         """Two scans from about one spot in a building have walls in common."""
-        last, earlier = self._last_scans[self._sensor]
+        last = self._last_scans[self._sensor][0]
         is_near = np.linalg.norm(self._path[-1, 1:3] - last[1:3]) < 0.5 * SIZE
-        is_mapped = self.atlas.current is not None
-        return bool(is_near and is_mapped and is_indoors(earlier) and is_indoors(self._surfaces))
+        is_mapped = self.atlas.current is not None and self._followed >= _FOLLOWING
+        return bool(is_near and is_mapped and is_indoors(self._surfaces))
 
     def _foresee(self, keys: Ints) -> Floats:
         return self._memory.foresee(self._path, self._sensor, self._sensor_pose, keys)
