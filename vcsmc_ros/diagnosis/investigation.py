@@ -115,7 +115,7 @@ def _likeliest(
     guesses = [max((try_out(case, c) for c in family), key=_merit) for family in families]
     guesses.sort(key=_merit, reverse=True)
     trials = [refined(case, trial) for trial in guesses[:_REFINED]] + guesses[_REFINED:]
-    trials = [t for t in trials if t.fits and _beats(t, as_is)]
+    trials = [t for t in trials if t.fits and _beats(case, t, as_is)]
     trials.sort(key=_merit, reverse=True)
     if not trials or not trials[0].cause.is_large(typical):
         return []
@@ -124,23 +124,25 @@ def _likeliest(
     precise = replace(case, model=case.model.with_sensor_noise(0.5, case.model.sensors))
     if case.prior_map is None and not _helps(precise, trials[0].cause, 0.5 * _MARGIN):
         return []
-    gains = [(t.cause, _gain(t, as_is)) for t in trials]
+    gains = [(t.cause, _gain(case, t, as_is)) for t in trials]
     least = gains[0][1] - min(_TIE, abs(gains[0][1]) / 3)
     return [(cause, gain) for cause, gain in gains if gain >= least and cause.is_large(typical)]
 
 
 def _helps(case: Case, cause: Cause, margin: float = _MARGIN) -> bool:
     """Tell whether a case is explained clearly better with a cause undone."""
-    return _beats(try_out(case, cause), try_out(case, Cause()), margin)
+    return _beats(case, try_out(case, cause), try_out(case, Cause()), margin)
 
 
-def _beats(trial: Trial, as_is: Trial, margin: float = _MARGIN) -> bool:
+def _beats(case: Case, trial: Trial, as_is: Trial, margin: float = _MARGIN) -> bool:
     """If the filter absorbed a mistake, undoing that may gain nothing. It must only lose little."""
-    return _gain(trial, as_is) > (-margin if as_is.absorbed and not as_is.fits else margin)
+    return _gain(case, trial, as_is) > (-margin if as_is.absorbed and not as_is.fits else margin)
 
 
-def _gain(trial: Trial, as_is: Trial) -> float:
-    return (trial.log_odds - as_is.log_odds) / max(trial.sightings, as_is.sightings, 1)
+def _gain(case: Case, trial: Trial, as_is: Trial) -> float:
+    """Return it in nats a sighting. A laser scan's walls count as one."""
+    count = sum(len(scan.rows) + bool(scan.sweep) for scan in _scans(case))
+    return (trial.log_odds - as_is.log_odds) / count
 
 
 def later_part(case: Case) -> Case:

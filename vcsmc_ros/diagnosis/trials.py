@@ -44,8 +44,6 @@ class Trial(NamedTuple):
     log_odds: float
     """The evidence, over that of every sighting's being an outlier. So it has no unit, and needs no
     Jacobian, and a sighting that is dropped counts as an outlier."""
-    sightings: int
-    """That it used. A laser scan's walls count as one."""
     fits: bool
     residuals: dict[str, float]
     """What the filter's own calibration still had to correct."""
@@ -80,8 +78,8 @@ def try_out(case: Case, cause: Cause) -> Trial:
     for _ in (*pipeline.add_all(case.events), pipeline.finish()):
         pass
     walls = pipeline.counters.scans_matched
-    if not (count := pipeline.counters.sightings_used + walls):
-        return Trial(cause, 0.0, 0, False, {})
+    if not pipeline.counters.sightings_used + walls:
+        return Trial(cause, 0.0, False, {})
     steps = np.concatenate([batch.steps for batch in batches])
     late = steps[len(steps) // 2 :]
     fits = np.mean((late["inconsistency"] <= 1.0) & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
@@ -95,7 +93,7 @@ def try_out(case: Case, cause: Cause) -> Trial:
     )
     sensor = tuple(np.median(steps["sensor_pose"][:, :2], axis=0).tolist())
     log_odds, among_walls = float(steps["log_odds"].sum()), 2 * walls > len(steps)
-    return Trial(cause, log_odds, count, bool(fits), residuals, absorbed, sensor, among_walls)
+    return Trial(cause, log_odds, bool(fits), residuals, absorbed, sensor, among_walls)
 
 
 def refined(case: Case, trial: Trial) -> Trial:

@@ -25,7 +25,7 @@ _MATCH_FREEDOM = 4.0
 """The same for a scan's match, which may be wholly wrong."""
 _DISTANCE_SCALE = MOTION_TERMS + ONLINE_MOTION_TERMS.index("distance_scale")
 _LEAST_VARIANCE = 1e-3
-"""Of any direction of a displacement, relative to the mean of all. A step without motion would
+"""Of any direction of a displacement, relative to the usual one. A step without motion would
 otherwise be so stiff that the solver's damping, which is relative, held the whole map still."""
 
 
@@ -71,7 +71,9 @@ class Factors:
             ]
         )
         covariances = graph.motions["cov"]
-        typical = covariances.diagonal(axis1=1, axis2=2).sum(axis=0) / max(len(covariances), 1)
+        variances = covariances.diagonal(axis1=1, axis2=2)
+        moving = variances[variances.any(axis=1)]
+        typical = np.median(moving, axis=0) if len(moving) else np.zeros(3)
         padded = covariances + np.diag(_LEAST_VARIANCE * typical + 1e-16)
         self._whitening = np.linalg.inv(np.linalg.cholesky(padded))
         self._set_priors(history, start, holds_size and not walls_show_size(history))

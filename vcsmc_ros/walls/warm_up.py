@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 
 from vcsmc_ros.models.walls import Match
-from vcsmc_ros.walls import drawing, field, locating, matching, peaks, search, surfaces
+from vcsmc_ros.walls import denoising, drawing, field, locating, matching, peaks, search, surfaces
 
 ENTRY_POINTS = (
+    denoising.denoised,
     surfaces.returns_of,
     surfaces.on_surfaces,
     surfaces.enclosure,
@@ -28,7 +29,8 @@ ENTRY_POINTS = (
 @cache
 def compile_walls() -> None:
     """Map one wall and find it again, which compiles every function or loads it from the cache."""
-    ends = np.column_stack([np.ones(40), np.linspace(-1.0, 1.0, 40)])
+    ahead = denoising.denoised(np.ones(40), 0.05, denoising.no_kinks())
+    ends = np.column_stack([ahead, np.linspace(-1.0, 1.0, 40)])
     returns, origin = surfaces.returns_of(ends, np.zeros(len(ends), bool)), np.zeros(3)
     wall, grid = surfaces.on_surfaces(returns), drawing.draw_grid(origin[None], [returns])
     assert grid

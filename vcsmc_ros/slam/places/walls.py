@@ -1,5 +1,6 @@
 """Between the steps: matching each scan to the walls once, for all particles, and keeping it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -27,6 +28,8 @@ _FOUND_COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2
 """Of a pose that a search gives. The next scan makes it sure."""
 _FOLLOWING = 10
 """Scans in a row that fit, before one that does not is a break. The ground fits only a few."""
+_DRIVEN_ON = 0.2
+"""Metres, after which a break counts. A robot that is picked up at the end has lost nothing."""
 _NO_SCAN = np.zeros(4), np.zeros((0, 4))
 
 
@@ -45,6 +48,8 @@ class Walls:
         """Is given each step's number, and the last match that the particles drew from."""
         self.broken_at: float | None = None
         """When a scan last fitted nothing that was mapped just before, as after a kidnapping."""
+        self._break: Floats | None = None
+        """The time and the odometry of such a scan, until the robot has driven on."""
         self._views, self._is_news, self._followed = NO_VIEWS, False, 0
         self._returns, self._surfaces = NO_RETURNS, np.zeros((0, 4))
         self._last_scans: defaultdict[int, tuple[Floats, Floats]] = defaultdict(lambda: _NO_SCAN)
@@ -60,7 +65,9 @@ class Walls:
         found, starts_place = self._match()
         step["fits_walls"], step["place"] = bool(found), self._new_key() if starts_place else 0
         if starts_place and not found and self._should_have_fitted():
-            self.broken_at = float(path[-1, 0])
+            self._break = path[-1].copy()
+        if self._break is not None and math.dist(self._break[1:3], path[-1, 1:3]) > _DRIVEN_ON:
+            self.broken_at, self._break = float(self._break[0]), None
         stands = (self._last_scans[self._sensor][0][1:] == path[-1, 1:]).all()
         if found and not starts_place and stands:
             expected = self._foresee(np.array([found[0].place]))[0]
@@ -96,7 +103,7 @@ class Walls:
     def displace(self, *, is_lost: bool) -> None:
         """Take note that the robot is somewhere else: at a pose that was given, or anywhere."""
         self.atlas.leave()
-        self.broken_at = None
+        self.broken_at = self._break = None
         if is_lost and not self.given and (grid := self.grid()):
             self._locator = Locator(grid)
         if self._locator:
@@ -150,8 +157,9 @@ class Walls:
 
     def _may_search(self) -> bool:
         """A search follows one scanner: the first that has seen walls in the last two seconds."""
+        since = self._path[0, 0] - 2.0
         return not any(
-            sensor < self._sensor and time > self._path[0, 0] - 2.0 and len(seen) >= FEWEST_RETURNS
+            sensor < self._sensor and time > since and len(seen) >= FEWEST_RETURNS
             for sensor, ((time, *_), seen) in self._last_scans.items()
         )
 
@@ -162,10 +170,10 @@ class Walls:
 
     def _should_have_fitted(self) -> bool:
         """Two scans from about one spot in a building have walls in common."""
-        last = self._last_scans[self._sensor][0]
+        last, earlier = self._last_scans[self._sensor]
         is_near = np.linalg.norm(self._path[-1, 1:3] - last[1:3]) < 0.5 * SIZE
         is_mapped = self.atlas.current is not None and self._followed >= _FOLLOWING
-        return bool(is_near and is_mapped and is_indoors(self._surfaces))
+        return bool(is_near and is_mapped and is_indoors(earlier) and is_indoors(self._surfaces))
 
     def _foresee(self, keys: Ints) -> Floats:
         return self._memory.foresee(self._path, self._sensor, self._sensor_pose, keys)

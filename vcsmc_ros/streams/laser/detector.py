@@ -12,11 +12,10 @@ from vcsmc_ros.models.free_space import SECTORS
 from vcsmc_ros.models.sightings import UNLABELLED
 from vcsmc_ros.streams.events import Event, LaserScan, Scan, Sweep
 from vcsmc_ros.streams.laser.beams import beam_ends, beyond_body, fill_profile
-from vcsmc_ros.streams.laser.denoising import denoised, no_kinks
 from vcsmc_ros.streams.laser.features import FEATURE, SWEEP, find_features
 from vcsmc_ros.walls import warm_up as walls
 
-ENTRY_POINTS = (find_features, fill_profile, beam_ends, beyond_body, denoised, *walls.ENTRY_POINTS)
+ENTRY_POINTS = (find_features, fill_profile, beam_ends, beyond_body, *walls.ENTRY_POINTS)
 _MOST_FEATURES = 256
 _LONGEST_SWEEP = 1.0
 """Seconds. A driver that states more has put something else in `time_increment`."""
@@ -99,7 +98,7 @@ def compile_detector() -> None:
         ranges, ranges, 1.0, (0.0, 2.0), True, 1.0, np.empty(1, FEATURE), np.empty(1, SWEEP)
     )
     fill_profile(ranges, 0.0, 1.0, 1.0, np.empty(SECTORS, np.uint8))
-    beam_ends(denoised(np.ones(1), 1.0, no_kinks()), 0.0, 1.0, 0j, 0j)
+    beam_ends(np.ones(1), 0.0, 1.0, 0j, 0j)
     beyond_body(ranges, 0.0, 1.0, 1.0, np.zeros(SECTORS))
     walls.compile_walls()
 

@@ -16,8 +16,8 @@ from vcsmc_ros.numerics.geometry import between, wrap
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Row
 from vcsmc_ros.streams.laser.beams import beyond_body
-from vcsmc_ros.streams.laser.denoising import denoised, no_kinks
 from vcsmc_ros.streams.laser.deskewing import MovingSweep, Timing
+from vcsmc_ros.walls.denoising import denoised, no_kinks
 from vcsmc_ros.walls.field import Place
 from vcsmc_ros.walls.matching import FEWEST_RETURNS, fits_within
 from vcsmc_ros.walls.peaks import height_of

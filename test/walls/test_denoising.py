@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vcsmc_ros.streams.laser.denoising import denoised, no_kinks
+from vcsmc_ros.walls.denoising import denoised, no_kinks
 from vcsmc_ros.walls.surfaces import on_surfaces, returns_of
 
 BEARINGS = np.linspace(-np.pi, np.pi, 720, endpoint=False)
