@@ -12,9 +12,11 @@ from vcsmc_ros.parameters.streams import StreamSettings
 from vcsmc_ros.slam.consistency import LIMITS
 
 DEGREE = 0.017453
-UNITS = {0.001: "millimetres", 0.01: "centimetres", 0.0254: "inches", 0.3048: "feet"}
+_METRIC = {0.001: "millimetres", 0.01: "centimetres"}
+UNITS = _METRIC | {0.0254: "inches", 0.3048: "feet"}
 _RATIOS = (0.45, 0.6, 0.8, 1.25, 1.65, 2.2)
 """Each is within the filter's own reach of the next."""
+_ANY_RATIO = (*UNITS, *_RATIOS)
 _LEAST_TURN, _LEAST_SHIFT, _LEAST_CLOCK = 0.25, 0.1, 0.75
 """In radians, typical ranges and seconds. Anything less is for a fit to calibrate."""
 _ODOMETRY_SIGNS = {
@@ -119,9 +121,9 @@ def robot_causes(
     """
     families = [[Cause("direction", signs)] for signs in _ODOMETRY_SIGNS]
     families.append([Cause("odometry degrees", (1.0, 1.0, DEGREE))])
-    units, ratios = [*UNITS], [*UNITS, *_RATIOS]
-    families.append([scaled("range scale", ratio) for ratio in (units[:2] if swept else ratios)])
-    families.append([scaled("odometry scale", ratio) for ratio in (ratios if swept else units)])
+    of_ranges, of_wheels = (_METRIC, _ANY_RATIO) if swept else (_ANY_RATIO, UNITS)
+    families.append([scaled("range scale", ratio) for ratio in of_ranges])
+    families.append([scaled("odometry scale", ratio) for ratio in of_wheels])
     offsets = {*np.arange(1.0, 6.1, 0.5).tolist(), *(-np.arange(1.0, 6.1, 0.5)).tolist()}
     families.append([Cause("clock", clock=offset) for offset in sorted({*offsets, arrival_lag})])
     places = [(shift, 0.0), (-shift, 0.0), (0.0, shift), (0.0, -shift)]

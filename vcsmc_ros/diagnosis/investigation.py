@@ -109,7 +109,8 @@ def _likeliest(
 ) -> list[tuple[Cause, float]]:
     """Return the causes that make the data fit, best first, with their gain for each sighting."""
     as_is = try_out(case, Cause())
-    if as_is.among_walls:  # the poles are then mostly furniture, and many more than the scans
+    has_poles = any(scan.rows for scan in _scans(case))
+    if as_is.follows_walls and has_poles:  # they are mostly furniture, and outnumber the scans
         events = [e._replace(rows=[]) if isinstance(e, Scan) else e for e in case.events]
         as_is = try_out(case := replace(case, events=events), Cause())
     guesses = [max((try_out(case, c) for c in family), key=_merit) for family in families]

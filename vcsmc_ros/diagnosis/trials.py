@@ -51,7 +51,8 @@ class Trial(NamedTuple):
     """Whether that was more than a sound robot needs. Undoing the cause may then gain nothing."""
     sensor: tuple[float, ...] = (0.0, 0.0)
     """Its position on the base."""
-    among_walls: bool = False
+    follows_walls: bool = False
+    """Whether most of its scans were matched to walls."""
 
 
 def try_out(case: Case, cause: Cause) -> Trial:
@@ -92,8 +93,8 @@ def try_out(case: Case, cause: Cause) -> Trial:
         if name in _CORRECTIONS
     )
     sensor = tuple(np.median(steps["sensor_pose"][:, :2], axis=0).tolist())
-    log_odds, among_walls = float(steps["log_odds"].sum()), 2 * walls > len(steps)
-    return Trial(cause, log_odds, bool(fits), residuals, absorbed, sensor, among_walls)
+    log_odds, follows_walls = float(steps["log_odds"].sum()), 2 * walls > len(steps)
+    return Trial(cause, log_odds, bool(fits), residuals, absorbed, sensor, follows_walls)
 
 
 def refined(case: Case, trial: Trial) -> Trial:
