@@ -121,4 +121,4 @@ def test_a_real_log_gives_the_events_that_its_bag_would(public_data, tmp_path):
 def test_the_ground_that_a_scanner_hits_in_a_park_is_not_taken_for_a_kidnapping(public_data):
     pipeline = Pipeline(Settings(), load_model())
     filter_events(pipeline, detected(scan_log(public_data, "victoria_scans").messages()))
-    assert pipeline.filter.walls.broken_at is None
+    assert pipeline.filter.walls.breaks.time is None

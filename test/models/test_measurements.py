@@ -62,7 +62,10 @@ def test_the_jacobian_is_the_numerical_one(kind, seed):
     def at(values):
         return linearised(m, viewpoint(values, twist, mount), *values[SENSED:])
 
-    point, rows = rng.normal(size=SENSED + 2) * [1, 1, 1, 0, 0.05, 0.1, 0.1, 4, 4], m.measured > 0
+    point, rows = (
+        rng.normal(size=SENSED + 2) * [1, 1, 1, 0, 0.05, 0.1, 0.1, 0.1, 4, 4],
+        m.measured > 0,
+    )
     slopes = [
         wrap(at(point - s).error - at(point + s).error) / 2e-6 for s in 1e-6 * np.eye(len(point))
     ]

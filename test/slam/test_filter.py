@@ -422,7 +422,7 @@ def test_a_tag_stays_on_the_map_though_a_detector_without_ids_does_not_see_it():
     for step in range(200):
         pose, last = (0.05 * np.sin(step + 1), 0, 0), (0.05 * np.sin(step), 0, 0)
         label, point, topic = (
-            (1, (3.3, 0.6), "/camera") if step < 12 else (-1, (3.5, 0.2), "/poles")
+            (1, (3.3, 0.6), "/camera") if step < 12 else (-1, (3.6, 0.0), "/poles")
         )
         path = np.array([[0.1 * step, *last], [0.1 * step + 0.1, *pose]])
         rows = np.array([[*sight(label, point, pose), 0, 0]])

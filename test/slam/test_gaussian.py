@@ -52,7 +52,7 @@ def sighting(mean, node):
     rows = np.array(
         [
             *range(SCALE),
-            *FIRST_SENSOR + np.arange(3),
+            *FIRST_SENSOR + np.arange(SENSED - SCALE),
             *NODES[node] + [0, 1, 2 if SIZES[node] == 3 else 0],
         ]
     )

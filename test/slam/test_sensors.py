@@ -14,6 +14,7 @@ from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import large_map, room, simulate
 from vcsmc_ros.simulation.several_sensors import simulate_sensors
 from vcsmc_ros.slam.filter import Filter
+from vcsmc_ros.slam.particle import FIRST_SENSOR, SENSOR_ROWS, SENSOR_YAW
 from vcsmc_ros.slam.replay import replay
 
 NAN = np.nan
@@ -163,6 +164,34 @@ def test_with_no_fit_each_sensor_learns_its_own_lag_and_poses_stay_on_the_true_c
     poses, truth = batch.steps["pose"][-600:], drive.poses[-600:]
     jitter = between(poses[:-1], poses[1:]) - between(truth[:-1], truth[1:])
     assert np.sqrt(np.mean(jitter[:, 0] ** 2)) < 0.02  # the camera's own clock is 0.08 m behind
+
+
+@rooms
+@pytest.mark.parametrize("askew", [0.0, 0.035, -0.1])
+def test_with_no_fit_two_cameras_learn_the_angle_between_them(seed, askew):
+    front = room("tags", seed)
+    rear = replace(
+        front,
+        sensor=replace(front.sensor, pose=(-0.1, 0.0, np.pi)),
+        robot=replace(front.robot, mount_yaw=front.robot.mount_yaw + askew),
+    )
+    estimator = Filter(load_model(), FilterSettings())
+    estimator.run(estimator.lay_out(simulate_sensors({"/a": front, "/b": rear}, seed=seed).log))
+    memory = estimator.memory
+    rows = memory.shared["sensors"]["terms"][:2] + SENSOR_YAW
+    yaws = dict(zip((s.topic for s in memory.sources), memory.best["mean"][rows], strict=True))
+    assert yaws["/b"] - yaws["/a"] == pytest.approx(askew, abs=0.01)
+
+
+def test_the_yaw_of_a_lone_camera_or_of_the_first_scanner_is_left_as_tf_has_it():
+    memory, tag = Filter(load_model(), FilterSettings()).memory, np.array([[1, 2.0, 0.1, 0, 0]])
+    priors = memory.shared["calibration"]["priors"][FIRST_SENSOR + SENSOR_YAW :: SENSOR_ROWS]
+    memory.sensor_of(Source("/camera"), tag)
+    memory.sensor_of(Source("/radio"), np.array([[100, 2.0, NAN, 0, 0]]))
+    assert not priors.any()
+    for topic in ("/front", "/rear"):
+        memory.sensor_of(Source(topic), tag[:0], swept=True)
+    assert np.flatnonzero(priors).tolist() == [0, 3]
 
 
 def test_a_sensor_that_starts_late_leaves_the_map_as_it_was(loop):

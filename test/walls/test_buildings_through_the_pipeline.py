@@ -175,13 +175,16 @@ def test_the_last_scan_is_given_in_the_frame_of_the_grid():
 
 
 def front_and_rear(seed, seconds):
-    """Return a scenario, and the events of two scanners that share no part of their view."""
+    """Return a scenario, and the events of two scanners that share no part of their view.
+
+    The rear one is turned two degrees from where TF has it.
+    """
     plain, timed = building(seed), []
-    for name, pose in (("front", (0.25, 0.0, 0.0)), ("rear", (-0.25, 0.0, np.pi))):
+    for name, pose, askew in (("front", (0.25, 0, 0), 0.0), ("rear", (-0.25, 0, np.pi), 0.035)):
         scenario = replace(
             plain,
             sensor=replace(plain.sensor, pose=pose, field_of_view=np.pi),
-            lidar=replace(plain.lidar, beams=360, mount_error=(0.0, 0.0, 0.0)),
+            lidar=replace(plain.lidar, beams=360, mount_error=(0.0, 0.0, askew)),
         )
         for time, message in arrivals(scenario, duration=seconds):
             if isinstance(message, LaserScan):

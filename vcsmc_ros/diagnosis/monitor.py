@@ -202,7 +202,7 @@ class Monitor:
         found = [Finding("no_landmarks", _NO_LANDMARKS)] if bare else misfit * inconsistent
         reason = NOT_PLACED if self._pipeline.own_frame else _LOST
         found += [Finding("lost", reason, time=self._lost_time)] * lost
-        if not lost and (broken_at := self._pipeline.filter.walls.broken_at) is not None:
+        if not lost and (broken_at := self._pipeline.filter.walls.breaks.time) is not None:
             found.append(Finding("lost", _BROKEN, time=broken_at))
         if not inconsistent:
             coped = self._misplaced.findings + self._slips.findings + self._term_findings()

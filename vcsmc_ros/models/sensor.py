@@ -48,7 +48,7 @@ class SensorModel(
 
 _TERMS = terms_of(SensorModel)
 
-ONLINE_SENSOR_TERMS = ("range_scale", "range_depth", "range_offset", "lag")
+ONLINE_SENSOR_TERMS = ("range_scale", "range_depth", "range_offset", "mount_yaw", "lag")
 """The terms that an estimator goes on correcting: those of a Jacobian, and then the lag."""
 MOUNT_TERMS = ("mount_x", "mount_y")
 """These are held, and what a fit leaves unsure of them widens the published position."""

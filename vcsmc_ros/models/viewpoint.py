@@ -9,9 +9,9 @@ from vcsmc_ros.numerics.records import Record, Struct, array
 
 X, Y, YAW, DELAY = range(4)
 """The base, in a state or a Jacobian. The delay is how long before that pose the scan was taken."""
-SCALE, DEPTH, OFFSET = range(4, 7)
-"""In a Jacobian: the sensor's `range_scale`, `range_depth` and `range_offset`."""
-SENSED = 7
+SCALE, DEPTH, OFFSET, MOUNT_YAW = range(4, 8)
+"""In a Jacobian: the sensor's `range_scale`, `range_depth`, `range_offset` and `mount_yaw`."""
+SENSED = 8
 """A Jacobian has these columns, then two for the landmark, and one for the slack of a ring."""
 
 
@@ -65,14 +65,16 @@ def place_sensor(base: Floats, twist: Floats, mount: Floats, view: Viewpoint) ->
 
 @compiled
 def calibrate_sensor(sensor: Record, corrections: Floats, view: Viewpoint) -> None:
-    """Set a viewpoint's range terms. `corrections` are in the order of the Jacobian."""
+    """Correct a viewpoint that has just been placed. They are in the order of the Jacobian."""
     view.range_scale = max(sensor.range_scale + corrections[0], 0.05)
     view.range_depth = sensor.range_depth + corrections[1]
     view.range_offset = sensor.range_offset + corrections[2]
+    view.yaw += corrections[3]
 
 
 @compiled
 def set_pose_derivatives(view: Viewpoint, x: float, y: float, yaw: float, row: Floats) -> None:
-    """Fill the base's part of a Jacobian's row, given the derivatives by the sensor's pose."""
+    """Fill the columns of a Jacobian's row that move the sensor, given those by its pose."""
     row[X], row[Y], row[YAW] = x, y, x * view.by_yaw[0] + y * view.by_yaw[1] + yaw
     row[DELAY] = x * view.by_delay[0] + y * view.by_delay[1] + yaw * view.by_delay[2]
+    row[MOUNT_YAW] = yaw

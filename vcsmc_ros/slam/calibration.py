@@ -29,6 +29,7 @@ from vcsmc_ros.slam.particle import (
     MAX_HEAD,
     MOTION_TERMS,
     SENSOR_ROWS,
+    SENSOR_YAW,
     Particle,
 )
 from vcsmc_ros.slam.scan import Scan, Sensor
@@ -42,6 +43,7 @@ _PRIORS = {
     "range_scale": 0.03,
     "range_depth": 0.2,
     "range_offset": 0.0,
+    "mount_yaw": 0.015,
     "lag": 0.05,
 }
 """Usual standard deviations of the corrections, until a fit or a kind of sensor knows better."""
@@ -158,6 +160,26 @@ def set_sensor(
         stddevs["range_scale"] = 0.0
     _set_priors(calibration, int(sensor["terms"]), stddevs, settings)
     calibration["head"] = max(calibration["head"], sensor["terms"] + SENSOR_ROWS)
+
+
+def set_yaw_priors(
+    calibration: Calibration,
+    model: Model,
+    settings: FilterSettings,
+    sensors: dict[Source, Traits],
+) -> None:
+    """Let sensors calibrate their yaws against each other. A lone one's passes for a crab angle.
+
+    So does the first laser scanner's, so that TF goes on putting its scans on the map's walls.
+    """
+    turned = [source for source, own in sensors.items() if own.measures(BEARING)]
+    scanners = [source for source in turned if sensors[source].swept]
+    free = set(turned) - set(scanners[:1]) if len(turned) > 1 else set()
+    for index, source in enumerate(sensors):
+        fitted = model.uncertainty.get(Key("mount_yaw", model.entry_for(source)))
+        stddev = (fitted or _PRIORS["mount_yaw"]) * (source in free)
+        row = FIRST_SENSOR + index * SENSOR_ROWS + SENSOR_YAW
+        _set_priors(calibration, row, {"mount_yaw": stddev}, settings)
 
 
 def _set_priors(

@@ -15,7 +15,7 @@ from vcsmc_ros.numerics.records import Struct, array
 from vcsmc_ros.slam.association import Fate, Outcome
 from vcsmc_ros.slam.innovation import squared_innovation
 from vcsmc_ros.slam.noise import OdometryNoise
-from vcsmc_ros.slam.particle import LAG, MOTION_TERMS
+from vcsmc_ros.slam.particle import LAG, MOTION_TERMS, SENSOR_YAW
 from vcsmc_ros.slam.scan import Observation, Scan, Sensor
 
 LIMITS = {
@@ -96,7 +96,7 @@ def note_adaptation(
         symptoms[3 + row] = 1.0 if scan.fits_walls else math.sqrt(sensor.levels[kind, row].factor)
         symptoms[5 + row] = math.sqrt(noise.levels[row].factor)
     symptoms[7] = math.log(max((1.0 + motion[0]) * (1.0 + own[0]), 1e-3))
-    symptoms[8], symptoms[9], symptoms[10] = motion[1], motion[3], own[LAG]
+    symptoms[8], symptoms[9], symptoms[10] = motion[1], motion[3] - own[SENSOR_YAW], own[LAG]
 
 
 @compiled

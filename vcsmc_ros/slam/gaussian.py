@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
-from vcsmc_ros.models.viewpoint import SCALE, SENSED, YAW, X, Y
+from vcsmc_ros.models.viewpoint import MOUNT_YAW, SCALE, SENSED, YAW, X, Y
 from vcsmc_ros.numerics.algebra import cos_and_sin
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import NONE, Struct, array
@@ -229,12 +229,15 @@ def correct(
     for j in range(p.size if h[0, SENSED + 2] != 0.0 else 0):
         first[j] += h[0, SENSED + 2] * covariance(p, rows[SENSED + 2], j)
     sensor = cov[rows[SCALE] :]
+    is_askew = cov[rows[MOUNT_YAW], rows[MOUNT_YAW]] > 0.0
     for out, by in ((first, h[0]), (second, h[1])):
         a, b, c, d, e, f, g = by[0], by[1], by[2], by[3], by[4], by[5], by[6]
         for j in columns(0, p.size):
             out[j] += a * cov[0, j] + b * cov[1, j] + c * cov[2, j] + d * cov[3, j]
         for j in columns(0, p.size if e != 0.0 or f != 0.0 or g != 0.0 else 0):
             out[j] += e * sensor[0, j] + f * sensor[1, j] + g * sensor[2, j]
+        for j in columns(0, p.size if is_askew else 0):
+            out[j] += by[MOUNT_YAW] * sensor[3, j]
     for j in columns(0, p.size):
         work.shift[j] = pull[0] * first[j] + pull[1] * second[j]
     shift_and_shrink(p, shrink, ruler, work)

@@ -19,7 +19,7 @@ from vcsmc_ros.models.measurements.base import (
 from vcsmc_ros.models.measurements.polar import target
 from vcsmc_ros.models.measurements.range_only import linearise_ring
 from vcsmc_ros.models.sightings import ANY_CLASS
-from vcsmc_ros.models.viewpoint import DELAY, DEPTH, SCALE, SENSED, YAW, X, Y
+from vcsmc_ros.models.viewpoint import DELAY, DEPTH, MOUNT_YAW, SCALE, SENSED, YAW, X, Y
 from vcsmc_ros.numerics.algebra import normal_density, squared_distance
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Struct, array
@@ -89,7 +89,8 @@ def find_candidates(p: Particle, scan: Scan, seen: Observation, candidates: Cand
     if gated:
         x, y = target(p.viewpoint, m)
         scale, depth = sensed_row(scan, SCALE), sensed_row(scan, DEPTH)
-        angular = cov[scale, scale] + cov[depth, depth] * m.obliquity**2
+        yaw = sensed_row(scan, MOUNT_YAW)
+        angular = cov[scale, scale] + cov[depth, depth] * m.obliquity**2 + cov[yaw, yaw]
         angular += cov[DELAY, DELAY] * scan.twist[YAW] ** 2 + 5.0 * m.variance[1]
         own = m.value[0] ** 2 * angular + 5.0 * m.variance[0]
         own += cov[DELAY, DELAY] * scan.twist[X] ** 2

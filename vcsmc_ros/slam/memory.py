@@ -17,7 +17,13 @@ from vcsmc_ros.models.walls import NO_VIEWS, View
 from vcsmc_ros.numerics.records import NONE, Array
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.slam.batches import Batch
-from vcsmc_ros.slam.calibration import Traits, set_motion, set_motion_priors, set_sensor
+from vcsmc_ros.slam.calibration import (
+    Traits,
+    set_motion,
+    set_motion_priors,
+    set_sensor,
+    set_yaw_priors,
+)
 from vcsmc_ros.slam.mapping.readout import confirmed_nodes, nodes_of
 from vcsmc_ros.slam.mapping.store import Node, store_of, with_room
 from vcsmc_ros.slam.particle import FIRST_SENSOR, MAX_SENSORS, MOTION_TERMS, SENSOR_ROWS, Particle
@@ -139,9 +145,10 @@ class Memory:
             source, traits = self.sources[index], self._traits[index]
         else:
             settings = replace(settings, online_calibration=False)
-        pairs = zip(self.sources, self._traits, strict=True)
-        ranging = [each.topic for each, own in pairs if own.measures(RANGE) and not own.swept]
+        sensors = dict(zip(self.sources, self._traits, strict=True))
+        ranging = [s.topic for s, own in sensors.items() if own.measures(RANGE) and not own.swept]
         is_first = traits.swept or ranging[:1] == [source.topic]
         is_ruler = maps and settings.scale_reference != "odometry" and is_first
         sensor = self.shared["sensors"][index]
         set_sensor(calibration, sensor, self.model, settings, source, traits, is_ruler=is_ruler)
+        set_yaw_priors(calibration, self.model, settings, sensors)

@@ -24,7 +24,7 @@ DRIFT = MOTION_TERMS + TERM_COUNT
 """Two rows sum the recent motion noise, along the path and in the heading; see `noise`."""
 FIRST_SENSOR, SENSOR_ROWS = DRIFT + 2, len(ONLINE_SENSOR_TERMS)
 MAX_HEAD = FIRST_SENSOR + MAX_SENSORS * SENSOR_ROWS
-LAG = ONLINE_SENSOR_TERMS.index("lag")
+SENSOR_YAW, LAG = (ONLINE_SENSOR_TERMS.index(name) for name in ("mount_yaw", "lag"))
 """Counted from a sensor's first row."""
 
 UNNAMED = 2**31

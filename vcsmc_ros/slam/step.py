@@ -175,10 +175,10 @@ def _place(
     if rank == 0:
         uniform = draws.stratified(randomness, p.index, count, Purpose.MODE.value)
         rate, seconds = shared.calibration.motion.slip_rate, shared.odometer.displacement.duration
-        relate(p, p.viewpoint, row, work.relation)
+        relate(p, p.viewpoint, scan.ruler.row, row, work.relation)
         log_weight = math.log(draw_skid(p, match, rate, seconds, q, uniform, work))
     update_viewpoint(p, scan)
-    relate(p, p.viewpoint, row, work.relation)
+    relate(p, p.viewpoint, scan.ruler.row, row, work.relation)
     own = randomness + np.uint64(Purpose.PLACE.value * (1 + rank))
     is_of_place, log_factor = draw_pose(p, match, view, q, own, work)
     if is_of_place:

@@ -12,11 +12,11 @@ from vcsmc_ros.models.persistence import Series
 from vcsmc_ros.numerics.geometry import between, wrap
 from vcsmc_ros.numerics.records import NONE
 from vcsmc_ros.slam.history import History
-from vcsmc_ros.slam.particle import DRIFT, FIRST_SENSOR, LAG, MOTION_TERMS, SENSOR_ROWS
+from vcsmc_ros.slam.particle import DRIFT, FIRST_SENSOR, LAG, MOTION_TERMS, SENSOR_ROWS, SENSOR_YAW
 from vcsmc_ros.smoothing.features import features_of
 from vcsmc_ros.smoothing.graph import Graph
 from vcsmc_ros.smoothing.kernels import weigh_repeats
-from vcsmc_ros.smoothing.links import Links, compare_links, lag_rows, walls_show_size
+from vcsmc_ros.smoothing.links import Links, compare_links, sensor_rows, walls_show_size
 from vcsmc_ros.smoothing.unknowns import Unknowns, coordinates
 
 _SLIP_FREEDOM = 8.0
@@ -66,7 +66,7 @@ class Factors:
         self._columns = np.hstack(
             [
                 3 * seen["node"][:, None] + np.arange(3),
-                terms + np.array([LAG, 0, 1, 2]),
+                terms + np.array([LAG, *range(LAG)]),
                 self._first_place + 2 * self._features[:, None] + np.arange(2),
             ]
         )
@@ -151,7 +151,7 @@ class Factors:
                 for steps in (links.steps, links.origins)
                 for column in (
                     3 * graph.nodes[steps, None] + np.arange(3),
-                    self._first_term + lag_rows(graph, steps),
+                    self._first_term + sensor_rows(graph, steps)[:, None] + [LAG, SENSOR_YAW],
                 )
             ]
         )

@@ -86,7 +86,7 @@ def _view_of(seen: Record, poses: Record, models: Record, terms: Record, work: W
     base, view = work.base, work.viewpoint
     for axis in range(3):
         base[axis] = poses[seen.node, axis]
-    base[DELAY] = terms[seen.sensor, 3]
+    base[DELAY] = terms[seen.sensor, -1]  # the lag comes last
     place_sensor(base, seen.twist, seen.mount, view)
     calibrate_sensor(models[seen.sensor], terms[seen.sensor], view)
 

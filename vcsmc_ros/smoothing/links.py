@@ -9,7 +9,7 @@ from vcsmc_ros.models.walls import MOST_MATCHES
 from vcsmc_ros.numerics.geometry import between, compose, inverse
 from vcsmc_ros.numerics.records import NONE
 from vcsmc_ros.slam.history import History
-from vcsmc_ros.slam.particle import FIRST_SENSOR, LAG, SENSOR_ROWS
+from vcsmc_ros.slam.particle import FIRST_SENSOR, LAG, SENSOR_ROWS, SENSOR_YAW
 from vcsmc_ros.smoothing.graph import Graph
 
 _STRETCH = 0.05
@@ -72,15 +72,17 @@ def origins_of(history: History, places: Ints) -> Ints:
     return np.where(places == NONE, NONE, found)
 
 
-def lag_rows(graph: Graph, steps: Ints) -> Ints:
-    """Return where the lag of each step's sensor is among the corrections."""
-    return np.asarray(FIRST_SENSOR + LAG + SENSOR_ROWS * np.maximum(graph.sensors[steps], 0))
+def sensor_rows(graph: Graph, steps: Ints) -> Ints:
+    """Return where the corrections of each step's sensor start."""
+    return np.asarray(FIRST_SENSOR + SENSOR_ROWS * np.maximum(graph.sensors[steps], 0))
 
 
 def arms(graph: Graph, corrections: Floats, steps: Ints) -> Floats:
     """Return the pose of each step's sensor, from the step's node."""
-    late = -corrections[lag_rows(graph, steps), None] * graph.twists[steps]
-    return compose(compose(graph.offsets[steps], late), graph.mounts[steps, :3])
+    rows = sensor_rows(graph, steps)[:, None]
+    late = -corrections[rows + LAG] * graph.twists[steps]
+    mounts = graph.mounts[steps, :3] + corrections[rows + SENSOR_YAW] * [0.0, 0.0, 1.0]
+    return compose(compose(graph.offsets[steps], late), mounts)
 
 
 def viewpoints(graph: Graph, poses: Floats, corrections: Floats, steps: Ints) -> Floats:
@@ -91,7 +93,7 @@ def viewpoints(graph: Graph, poses: Floats, corrections: Floats, steps: Ints) ->
 def compare_links(
     graph: Graph, links: Links, poses: Floats, corrections: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the errors, and the Jacobians by the node and the lag at each end."""
+    """Return the errors, and the Jacobians by the node, the lag and the yaw at each end."""
     seen, by_step = _linearised(graph, poses, corrections, links.steps)
     origin, by_origin = _linearised(graph, poses, corrections, links.origins)
     origin[links.origins == NONE], by_origin[links.origins == NONE] = 0.0, 0.0
@@ -109,8 +111,9 @@ def _linearised(
     graph: Graph, poses: Floats, corrections: Floats, steps: Ints
 ) -> tuple[Floats, Floats]:
     seen, nodes = viewpoints(graph, poses, corrections, steps), poses[graph.nodes[steps]]
-    jacobians, twists = np.tile(np.eye(3, 4), (len(steps), 1, 1)), graph.twists[steps]
+    jacobians, twists = np.tile(np.eye(3, 5), (len(steps), 1, 1)), graph.twists[steps]
     jacobians[:, :2, 2] = (seen - nodes)[:, [1, 0]] * [-1.0, 1.0]
+    jacobians[:, 2, 4] = 1.0
     speeds = compose(nodes * [0.0, 0.0, 1.0], twists)
     jacobians[:, :2, 3], jacobians[:, 2, 3] = -speeds[:, :2], -twists[:, 2]
     jacobians[:, :2, 3] -= twists[:, 2:] * jacobians[:, :2, 2]

@@ -16,7 +16,7 @@ other coordinates, and carries the covariance along.
 import math
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.viewpoint import OFFSET, SCALE, SENSED, YAW, X, Y
+from vcsmc_ros.models.viewpoint import OFFSET, SCALE, YAW, X, Y
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.slam.gaussian import (
     Correction,
@@ -36,16 +36,18 @@ _SETTLED = 0.2
 """A ray, or a ring, is fixed when its spread is this share of its distance."""
 _FARTHEST, _MOST_GROWTH = 15.0, 3.0
 """The most that a ray's depth may be, in reaches of the sensor and over its last depth."""
+_RELATED = 7
+"""Rows of the state that `_relate` uses."""
 
 
 @compiled
 def _relate(p: Particle, row: int, ruler: Ruler, on: Regression) -> tuple[float, float]:
     """Return a node's offset from the base. Set `on` to its error, less the map's turn and size."""
-    x, y, on.count = p.mean[row] - p.mean[X], p.mean[row + 1] - p.mean[Y], SENSED
+    x, y, on.count = p.mean[row] - p.mean[X], p.mean[row + 1] - p.mean[Y], _RELATED
     rows = (row + 0, row + 1, X, Y, YAW, MOTION_TERMS, ruler.row + 0)
     by_x = (1.0, 0.0, -1.0, 0.0, y, -x * ruler.by_distance, -x * ruler.by_range)
     by_y = (0.0, 1.0, 0.0, -1.0, -x, -y * ruler.by_distance, -y * ruler.by_range)
-    for k in range(SENSED):
+    for k in range(_RELATED):
         on.rows[k], on.gain[0, k], on.gain[1, k] = rows[k], by_x[k], by_y[k]
     return x, y
 
@@ -54,9 +56,9 @@ def _relate(p: Particle, row: int, ruler: Ruler, on: Regression) -> tuple[float,
 def _spread(p: Particle, on: Regression) -> tuple[float, float, float]:
     """Return the covariance of that error, as xx, xy, yy."""
     xx = xy = yy = 0.0
-    for i in range(SENSED):
+    for i in range(_RELATED):
         a = b = 0.0
-        for j in range(SENSED):
+        for j in range(_RELATED):
             value = covariance(p, on.rows[i], on.rows[j])
             a, b = a + value * on.gain[0, j], b + value * on.gain[1, j]
         xx, xy, yy = xx + on.gain[0, i] * a, xy + on.gain[0, i] * b, yy + on.gain[1, i] * b
@@ -135,12 +137,12 @@ def _bend_ring(
     """
     moved, offset, old = now - before, _offset_row(ruler), p.mean[row] - shift[row]
     p.mean[row] += shift[offset] ** 2 - abs(moved) ** 2
-    for k in range(SENSED):
+    for k in range(_RELATED):
         on.gain[0, k] = -2.0 * (moved.real * on.gain[0, k] + moved.imag * on.gain[1, k])
     _add_size(ruler, 2.0 * (p.mean[row] - old), on.gain[0])
     longer = math.sqrt(max(abs(now) ** 2 + p.mean[row], 0.0))
     longer -= math.sqrt(max(abs(before) ** 2 + old, 0.0))
-    on.count, on.rows[SENSED], on.gain[0, SENSED] = SENSED + 1, offset, -2.0 * longer
+    on.count, on.rows[_RELATED], on.gain[0, _RELATED] = _RELATED + 1, offset, -2.0 * longer
 
 
 @compiled
@@ -151,8 +153,8 @@ def _offset_row(ruler: Ruler) -> int:
 @compiled
 def _add_size(ruler: Ruler, factor: float, gain: Floats) -> None:
     """Add a multiple of the error of the map's size to a function of the rows of `_relate`."""
-    gain[SENSED - 2] += factor * ruler.by_distance
-    gain[SENSED - 1] += factor * ruler.by_range
+    gain[_RELATED - 2] += factor * ruler.by_distance
+    gain[_RELATED - 1] += factor * ruler.by_range
 
 
 @compiled
@@ -167,7 +169,7 @@ def _bend_ray(
     extra = turn * before - now
     p.mean[row] += extra.real
     p.mean[row + 1] += extra.imag
-    for k in range(SENSED):
+    for k in range(_RELATED):
         error = complex(on.gain[0, k], on.gain[1, k])
         own = error * along.conjugate()
         gained = turn * along * complex(growth * own.real, own.imag) - error
@@ -189,7 +191,7 @@ def settle(p: Particle, track: Track, scan: Scan, work: Correction, on: Regressi
         return
     track.form = Form.POINT
     if is_ring:
-        for k in range(SENSED):
+        for k in range(_RELATED):
             on.gain[0, k] = 0.0
         on.rows[0], on.gain[0, 0] = slack, 1.0
         _add_size(ruler, -2.0 * p.mean[slack], on.gain[0])

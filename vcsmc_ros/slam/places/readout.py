@@ -6,7 +6,15 @@ import numpy as np
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.motion import integrate
-from vcsmc_ros.models.viewpoint import DELAY, YAW, X, Y, mount_sensor, place_sensor
+from vcsmc_ros.models.viewpoint import (
+    DELAY,
+    YAW,
+    X,
+    Y,
+    calibrate_sensor,
+    mount_sensor,
+    place_sensor,
+)
 from vcsmc_ros.numerics.algebra import wrap
 from vcsmc_ros.numerics.compilation import compiled, entry_point
 from vcsmc_ros.numerics.records import NONE, Array
@@ -36,7 +44,8 @@ def foresee(
     p, node, work = particles[shared.estimate.best], shared.activation.node, shared.placing
     _look_ahead(p, shared, path, sensor, sensor_pose)
     for k in range(len(keys)):
-        relate(p, shared.viewpoint, _root_of(p, store, keys[k], node), work.relation)
+        root = _root_of(p, store, keys[k], node)
+        relate(p, shared.viewpoint, shared.sensors[sensor].terms, root, work.relation)
         covariance_of(p, work.relation, work.spread)
         x, y = work.relation.mean[X] - node.mean[X], work.relation.mean[Y] - node.mean[Y]
         cos, sin = math.cos(node.mean[YAW]), math.sin(node.mean[YAW])
@@ -61,6 +70,7 @@ def _look_ahead(p: Particle, shared: Shared, path: Floats, sensor: int, stated: 
     base[DELAY] = motion.response_time + corrections[source.terms + LAG]
     mount_sensor(source.model, stated, mount)
     place_sensor(base, d.velocity.twist, mount, shared.viewpoint)
+    calibrate_sensor(source.model, p.mean[source.terms :], shared.viewpoint)
 
 
 @compiled

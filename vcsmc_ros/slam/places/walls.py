@@ -1,6 +1,5 @@
 """Between the steps: matching each scan to the walls once, for all particles, and keeping it."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +15,8 @@ from vcsmc_ros.slam.batches import Batch, Step
 from vcsmc_ros.slam.memory import Memory
 from vcsmc_ros.slam.particle import UNNAMED, MotionMode
 from vcsmc_ros.slam.recognition.recogniser import Recogniser
-from vcsmc_ros.walls.atlas import SIZE, Atlas
+from vcsmc_ros.walls.atlas import Atlas
+from vcsmc_ros.walls.breaks import Breaks, Look
 from vcsmc_ros.walls.drawing import draw_grid
 from vcsmc_ros.walls.locating import Locator
 from vcsmc_ros.walls.matching import FEWEST_RETURNS, Placed
@@ -26,11 +26,6 @@ from vcsmc_ros.walls.surfaces import is_indoors, on_surfaces
 _IN_MAP = np.array([NONE])
 _FOUND_COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2
 """Of a pose that a search gives. The next scan makes it sure."""
-_FOLLOWING = 10
-"""Scans in a row that fit, before one that does not is a break. The ground fits only a few."""
-_DRIVEN_ON = 0.2
-"""Metres, after which a break counts. A robot that is picked up at the end has lost nothing."""
-_NO_SCAN = np.zeros(4), np.zeros((0, 4))
 
 
 class Walls:
@@ -46,36 +41,27 @@ class Walls:
         """Rises whenever the grid would differ."""
         self.on_match: Callable[[int, Match, View], None] | None = None
         """Is given each step's number, and the last match that the particles drew from."""
-        self.broken_at: float | None = None
-        """When a scan last fitted nothing that was mapped just before, as after a kidnapping."""
-        self._break: Floats | None = None
-        """The time and the odometry of such a scan, until the robot has driven on."""
-        self._views, self._is_news, self._followed = NO_VIEWS, False, 0
-        self._returns, self._surfaces = NO_RETURNS, np.zeros((0, 4))
-        self._last_scans: defaultdict[int, tuple[Floats, Floats]] = defaultdict(lambda: _NO_SCAN)
-        """Of each scanner: the time and the odometry then, and its surfaces."""
+        self.breaks = Breaks()
+        self._views, self._is_news, self._returns = NO_VIEWS, False, NO_RETURNS
+        self._look, self._last_looks = Look(), defaultdict[int, Look](Look)
+        """This step's scan, and the last of each scanner."""
         self._sensor, self._path, self._sensor_pose = 0, np.zeros((1, 4)), np.zeros(4)
 
     def before_step(self, batch: Batch, index: int) -> tuple[View, View]:
         """Fill in the matches of a step that has returns, and return their views."""
         step, path = batch.steps[index], batch.paths[slice(*batch.steps[index]["path"])]
         self._returns = batch.returns[slice(*step["returns"])]
-        self._surfaces, self._path = on_surfaces(self._returns), path
+        self._look, self._path = Look(path[-1].copy(), on_surfaces(self._returns)), path
         self._sensor, self._sensor_pose = int(step["sensor"]), step["sensor_pose"].copy()
-        found, starts_place = self._match()
-        step["fits_walls"], step["place"] = bool(found), self._new_key() if starts_place else 0
-        if starts_place and not found and self._should_have_fitted():
-            self._break = path[-1].copy()
-        if self._break is not None and math.dist(self._break[1:3], path[-1, 1:3]) > _DRIVEN_ON:
-            self.broken_at, self._break = float(self._break[0]), None
-        stands = (self._last_scans[self._sensor][0][1:] == path[-1, 1:]).all()
-        if found and not starts_place and stands:
+        last, (found, starts_place) = self._last_looks[self._sensor], self._match()
+        step["place"] = self._new_key() if starts_place else 0
+        step["fits_walls"] = fits = bool(found) and not self._goes_by_landmarks(step)
+        is_foreign = starts_place and not found and self.atlas.current is not None
+        self.breaks.note(last, self._look, fits=fits, is_foreign=is_foreign)
+        if found and not starts_place and (last.odometry[1:] == path[-1, 1:]).all():
             expected = self._foresee(np.array([found[0].place]))[0]
             found = found if has_moved(found[0].fit, expected) else []
-        self._is_news = bool(found) or starts_place
-        if self._goes_by_landmarks(step):
-            found, step["fits_walls"] = [], False
-        self._followed = self._followed + 1 if step["fits_walls"] else 0
+        self._is_news, found = bool(found) or starts_place, found if fits else []
         for rank, placed in enumerate(found):
             describe(placed, batch.matches[index], rank)
         step["match_count"], self.revision = len(found), self.revision + (len(found) > 1)
@@ -88,9 +74,8 @@ class Walls:
         step, self._path = batch.steps[index], self._path[-1:]
         if self.on_match and (rank := step["match_count"] - 1) >= 0:
             self.on_match(number, batch.matches[index, rank], self._views[rank])
-        last = self._last_scans[self._sensor][0]
-        self._last_scans[self._sensor] = self._path[0], self._surfaces
-        if len(self._surfaces) < FEWEST_RETURNS:
+        last, self._last_looks[self._sensor] = self._last_looks[self._sensor].odometry, self._look
+        if len(self._look.surfaces) < FEWEST_RETURNS:
             return False
         if self._is_carried or self._is_contradicted:
             return self._may_search() and self._search(last)
@@ -103,7 +88,7 @@ class Walls:
     def displace(self, *, is_lost: bool) -> None:
         """Take note that the robot is somewhere else: at a pose that was given, or anywhere."""
         self.atlas.leave()
-        self.broken_at = self._break = None
+        self.breaks = Breaks()
         if is_lost and not self.given and (grid := self.grid()):
             self._locator = Locator(grid)
         if self._locator:
@@ -159,37 +144,30 @@ class Walls:
         """A search follows one scanner: the first that has seen walls in the last two seconds."""
         since = self._path[0, 0] - 2.0
         return not any(
-            sensor < self._sensor and time > since and len(seen) >= FEWEST_RETURNS
-            for sensor, ((time, *_), seen) in self._last_scans.items()
+            sensor < self._sensor and odometry[0] > since and len(surfaces) >= FEWEST_RETURNS
+            for sensor, (odometry, surfaces) in self._last_looks.items()
         )
 
     def _goes_by_landmarks(self, step: Step) -> bool:
         """In the open, surfaces are cars and bushes, and must not outvote the poles."""
         fixes_pose = step["scan"][1] - step["scan"][0] >= 2
-        return bool(fixes_pose) and not self.given and not is_indoors(self._surfaces)
-
-    def _should_have_fitted(self) -> bool:
-        """Two scans from about one spot in a building have walls in common."""
-        last, earlier = self._last_scans[self._sensor]
-        is_near = np.linalg.norm(self._path[-1, 1:3] - last[1:3]) < 0.5 * SIZE
-        is_mapped = self.atlas.current is not None and self._followed >= _FOLLOWING
-        return bool(is_near and is_mapped and is_indoors(earlier) and is_indoors(self._surfaces))
+        return bool(fixes_pose) and not self.given and not is_indoors(self._look.surfaces)
 
     def _foresee(self, keys: Ints) -> Floats:
         return self._memory.foresee(self._path, self._sensor, self._sensor_pose, keys)
 
     def _match(self) -> tuple[list[Placed], bool]:
-        if len(self._surfaces) < FEWEST_RETURNS or self._is_carried:
+        if len(self._look.surfaces) < FEWEST_RETURNS or self._is_carried:
             return [], False
-        found: list[Placed] = []
+        found, surfaces = list[Placed](), self._look.surfaces
         if self.given and self._locator:
-            seconds = self._path[-1, 0] - self._last_scans[self._sensor][0][0]
+            seconds = self._path[-1, 0] - self._last_looks[self._sensor].odometry[0]
             expected = self._foresee(_IN_MAP)[0]
-            found += filter(None, [self._locator.match(self._surfaces, expected, abs(seconds))])
+            found += filter(None, [self._locator.match(surfaces, expected, abs(seconds))])
         if not self._maps:
             return found, False
         self.atlas.turn_to(self._sensor)
-        own, starts_place = self.atlas.match(self._surfaces, self._foresee)
+        own, starts_place = self.atlas.match(surfaces, self._foresee)
         return [*own[:1], *found, *own[1:]][:MOST_MATCHES], starts_place
 
     def _new_key(self) -> int:
@@ -205,7 +183,7 @@ class Walls:
         mount, now = self._memory.shared["scan"]["mount"][:3], self._path[0]
         motion = between(compose(last[1:], mount), compose(now[1:], mount))
         believed = self._foresee(_IN_MAP)[0, :3]
-        found = self._locator.find(self._surfaces, motion, believed, abs(now[0] - last[0]))
+        found = self._locator.find(self._look.surfaces, motion, believed, abs(now[0] - last[0]))
         if not found:
             return False
         poses = compose(found.poses, inverse(mount))

@@ -10,7 +10,7 @@ from vcsmc_ros.models.sensor import ONLINE_SENSOR_TERMS
 from vcsmc_ros.numerics.geometry import between, compose, inverse, transform, wrap
 from vcsmc_ros.numerics.records import Array
 from vcsmc_ros.slam.mapping.store import Node
-from vcsmc_ros.slam.particle import Particle
+from vcsmc_ros.slam.particle import SENSOR_YAW, Particle
 from vcsmc_ros.slam.recognition.scoring import Cue
 from vcsmc_ros.slam.scan import Scan
 
@@ -72,7 +72,8 @@ class Sightings:
 
     def _cues_of(self, scan: Scan, corrections: Floats, variances: Floats) -> Array[Cue]:
         seen = scan["observations"][: min(scan["count"], MOST_CUES)]
-        cues, sensor = Cue.zeros(len(seen)), compose(self._reckoned, scan["mount"][:3])
+        mount = compose(scan["mount"][:3], np.array([0.0, 0.0, corrections[SENSOR_YAW]]))
+        cues, sensor = Cue.zeros(len(seen)), compose(self._reckoned, mount)
         for name in ("measurement", "key", "has_id", "category"):
             cues[name] = seen[name]
         m, view = cues["measurement"], cues["viewpoint"]
