@@ -15,7 +15,7 @@ from benchmarks.scans import ScanLog
 from benchmarks.scoring import aligned_rmse, path_error, scored_positions
 from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.findings import verdict_of
-from vcsmc_ros.diagnosis.recording import filter_and_judge
+from vcsmc_ros.diagnosis.recording import filter_and_judge, in_hindsight
 from vcsmc_ros.maps.grid import Grid
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.model import Model
@@ -29,7 +29,7 @@ from vcsmc_ros.slam.warm_up import compile_filter
 from vcsmc_ros.smoothing.warm_up import compile_smoother
 from vcsmc_ros.streams.laser.detector import compile_detector, detected
 from vcsmc_ros.streams.pipeline import Pipeline
-from vcsmc_ros.streams.tracks import Track, filter_events, with_hindsight
+from vcsmc_ros.streams.tracks import Track, filter_events
 
 SEARCH_SECONDS, RUN_SECONDS = 30.0, 90.0
 FOUND, WRONG = 0.3, 0.5
@@ -177,9 +177,8 @@ def _pipeline(
 
 
 def _judged(pipeline: Pipeline, messages: Callable[[], Iterable[Message]]) -> tuple[Track, bool]:
-    tracks, findings = filter_and_judge(
-        pipeline, detected(messages()), lambda: detected(messages())
-    )
+    judged = filter_and_judge(pipeline, detected(messages()), lambda: detected(messages()))
+    tracks, findings = in_hindsight(judged, pipeline.counters)
     return tracks[-1], verdict_of(findings) == "good"
 
 
@@ -190,7 +189,6 @@ def _smoothed(
     compile_smoother()
     pipeline, started = _pipeline(options, keep_history=True), time.process_time()
     track, is_good = _judged(pipeline, messages)
-    track = with_hindsight(track, pipeline.counters)
     if track.smoothed is None:
         track = replace(track, smoothed=track.poses)
     return track, is_good, time.process_time() - started

@@ -5,7 +5,7 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 
-from vcsmc_ros.models.motion import Displacement, MotionModel
+from vcsmc_ros.models.motion import TERM_COUNT, Displacement, MotionModel
 from vcsmc_ros.numerics.records import record_of
 from vcsmc_ros.slam.dead_reckoning import integrate_path
 
@@ -15,6 +15,8 @@ ROBOT = MotionModel(
     turn_scale=0.9,
     curvature=0.05,
     crab_angle=0.1,
+    centre_x=0.2,
+    centre_y=-0.1,
 )
 
 
@@ -23,8 +25,8 @@ def numerical(function, point):
     return np.transpose([(function(point + s) - function(point - s)) / 2e-6 for s in steps])
 
 
-def integrated(path, corrections=(0, 0, 0, 0, 0)):
-    model, result = np.array([astuple(ROBOT)], record_of(MotionModel)), Displacement.zeros()
+def integrated(path, corrections=(0,) * TERM_COUNT, robot=ROBOT):
+    model, result = np.array([astuple(robot)], record_of(MotionModel)), Displacement.zeros()
     integrate_path(model, np.array(corrections, float), path, result)
     return result[0]
 
@@ -37,8 +39,14 @@ def arc(segments):
 @pytest.mark.parametrize("radius", [2.0, 0.05, 0.0])
 def test_motion_jacobian(radius):
     path = arc(20) * [1, radius / 2, radius / 2, 1]
-    expected = numerical(lambda errors: integrated(path, errors)["delta"], np.zeros(5))
+    expected = numerical(lambda errors: integrated(path, errors)["delta"], np.zeros(TERM_COUNT))
     np.testing.assert_allclose(integrated(path)["jacobian"], expected, atol=1e-6)
+
+
+def test_a_turn_on_the_spot_leaves_its_centre_where_it_was():
+    centre, robot = 0.4 - 0.3j, MotionModel(centre_x=0.4, centre_y=-0.3)
+    x, y, yaw = integrated(arc(200) * [1, 0, 0, 1], robot=robot)["delta"]
+    assert complex(x, y) + centre * np.exp(1j * yaw) == pytest.approx(centre, abs=0.01)
 
 
 def test_the_pivot_term_acts_on_the_spot_and_not_while_driving():

@@ -16,6 +16,8 @@ ROBOT = RobotModel(
     turn_scale=1.2,
     curvature=0.1,
     crab_angle=0.2,
+    centre_x=0.3,
+    centre_y=-0.2,
     pivot_noise=0.03,
     slip_rate=0,
     spin_up_noise=0.0,
@@ -36,6 +38,7 @@ def whitened_errors(robot):
     length, swing = np.abs(step), np.abs(turn)
     travel = np.exp(1j * (turn / 2 + robot.crab_angle))
     error = (true_step - robot.distance_scale * np.exp(1j * robot.crab_angle) * step) / travel
+    error += 1j * robot.distance_scale * complex(robot.centre_x, robot.centre_y) * turn
     heading = true_turn - robot.turn_scale * turn - robot.curvature * length
     return (
         error.real / np.sqrt(robot.forward_noise**2 * length + robot.pivot_noise**2 * swing),

@@ -23,12 +23,17 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _check(options: argparse.Namespace) -> int:
-    from vcsmc_ros.cli.filtering import filter_bags, print_verdict
+    from vcsmc_ros.cli.filtering import filter_bags, print_verdict, smoothed
     from vcsmc_ros.diagnosis.findings import verdict_of
 
     settings = settings_from_options(options)
     with show_progress("text" if sys.stderr.isatty() else "none") as progress:
-        run = filter_bags([options.bag], settings, options.namespace, progress, thorough=True)
+        bags, smoothing = [options.bag], settings.filter.smoothing
+        run = filter_bags(
+            bags, settings, options.namespace, progress, keep_history=smoothing, thorough=True
+        )
+        if run.tracks[-1].landmarks.grid:  # only a grid is judged in hindsight
+            run = smoothed(run, progress)
     print(f"Checked {run.counters.sightings_used} sightings on {', '.join(run.topics[1:])}", end="")
     print(f" against {run.topics[0]} in {run.path}")
     print_verdict(run)

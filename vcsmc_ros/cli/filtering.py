@@ -3,14 +3,19 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from vcsmc_ros.cli.progress import Progress, print_warnings
 from vcsmc_ros.diagnosis.findings import Finding, verdict_of
 from vcsmc_ros.diagnosis.monitor import NOT_PLACED
-from vcsmc_ros.diagnosis.recording import filter_and_judge, refuse_set_up_faults
+from vcsmc_ros.diagnosis.recording import (
+    Judged,
+    filter_and_judge,
+    in_hindsight,
+    refuse_set_up_faults,
+)
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.reports.replay import Recorder
 from vcsmc_ros.slam.warm_up import compile_filter
@@ -93,6 +98,13 @@ def filter_bags(
         recorder=recorder,
         drives=drives,
     )
+
+
+def smoothed(run: FilteredBag, progress: Progress) -> FilteredBag:
+    """Return a bag's tracks and findings in hindsight, if its history was kept."""
+    judged, report = Judged(run.tracks, run.findings), partial(progress, "smoothing")
+    tracks, findings = in_hindsight(judged, run.counters, report)
+    return replace(run, tracks=tracks, findings=findings)
 
 
 def _placed(

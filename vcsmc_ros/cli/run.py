@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,21 +40,21 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from vcsmc_ros.cli.filtering import filter_bags, print_verdict
+    from vcsmc_ros.cli.filtering import filter_bags, print_verdict, smoothed
     from vcsmc_ros.cli.run_files import check_folder, write_tracks
     from vcsmc_ros.reports.run_page import run_page
-    from vcsmc_ros.streams.tracks import with_hindsight
 
     settings = settings_from_options(options)
     check_folder(options.out)
     with show_progress("text" if sys.stderr.isatty() else "none") as progress:
-        smoothing, report = settings.filter.smoothing, partial(progress, "smoothing")
+        smoothing = settings.filter.smoothing
         run = filter_bags(
             options.bags, settings, options.namespace, progress, keep_history=smoothing, record=True
         )
-        tracks = [with_hindsight(track, run.counters, report) for track in run.tracks]
+        run = smoothed(run, progress)
     print(f"Read {', '.join(run.topics)} from {' and '.join(options.bags)}")
     assert run.recorder
+    tracks = run.tracks
     page = run_page(
         str(run.path), run.topics, settings, tracks[-1], run.counters, run.findings, run.recorder
     )

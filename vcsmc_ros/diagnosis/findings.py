@@ -26,7 +26,7 @@ SET_UP_FAULTS = (
 _SERIOUS = (
     *SET_UP_FAULTS,
     *("turn_scale", "curvature", "landmark_scale", "odometry_stall"),
-    *("lost", "inconsistent", "no_landmarks", "little_motion"),
+    *("lost", "inconsistent", "doubled_walls", "no_landmarks", "little_motion"),
 )
 _COPED_NOTICES = ("twist_only", "odometry_on_tf", "two_odometries", "stale_sightings")
 _FEW = 10

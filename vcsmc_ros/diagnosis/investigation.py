@@ -113,6 +113,7 @@ def _likeliest(
     if as_is.follows_walls and has_poles:  # they are mostly furniture, and outnumber the scans
         events = [e._replace(rows=[]) if isinstance(e, Scan) else e for e in case.events]
         as_is = try_out(case := replace(case, events=events), Cause())
+        typical = min(typical, REFERENCE_RANGE)
     guesses = [max((try_out(case, c) for c in family), key=_merit) for family in families]
     guesses.sort(key=_merit, reverse=True)
     trials = [refined(case, trial) for trial in guesses[:_REFINED]] + guesses[_REFINED:]

@@ -19,7 +19,7 @@ from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.slam.association import Fate
 from vcsmc_ros.slam.batches import Batch
-from vcsmc_ros.slam.consistency import LIMITS
+from vcsmc_ros.slam.consistency import LIMITS, worst_symptoms
 from vcsmc_ros.streams.pipeline import Pipeline
 
 SUSPICION = 0.65
@@ -54,6 +54,7 @@ _SYMPTOM_TEXTS = {
     "turn_scale": "The odometry's turns are off by {:.0%} or more",
     "crab_angle": "The robot seems to travel {:.2f} rad or more off its heading",
     "lag": "Sightings are {:.1f} s or more out of step with the odometry",
+    "centre": "The robot seems to turn about a point {:.1f} m or more from its base",
 }
 
 
@@ -160,7 +161,8 @@ class Monitor:
 
     def forget_the_worst(self) -> None:
         """Let `worst_inconsistency` and `symptom` speak of the time from now on."""
-        self.worst_inconsistency, self._worst_symptoms = self.inconsistency, self._symptoms
+        self.worst_inconsistency = float(worst_symptoms(self._symptoms))
+        self._worst_symptoms = self._symptoms
 
     def case(self, window: Window) -> Case:
         """Return what an investigation needs."""
@@ -269,7 +271,8 @@ class Monitor:
             steps["lost"][-1],
             float(onsets.max(initial=self._lost_time)),
         )
-        worst, self.inconsistency = np.argmax(levels), float(levels[-1])
+        self.inconsistency, levels = float(levels[-1]), worst_symptoms(steps["symptoms"])
+        worst = np.argmax(levels)
         self._symptoms = np.abs(steps["symptoms"][-1])
         self._log_scale = float(steps["symptoms"][-1, [*LIMITS].index("scale")])
         if levels[worst] > self.worst_inconsistency:

@@ -11,7 +11,7 @@ from vcsmc_ros.errors import InputError
 from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Odometry, Placement
 from vcsmc_ros.streams.pipeline import Pipeline
-from vcsmc_ros.streams.tracks import Track, filter_events
+from vcsmc_ros.streams.tracks import Track, filter_events, with_hindsight
 
 _TESTING_TRAVEL = 1.0
 """A typical range driven, or two radians turned."""
@@ -54,6 +54,19 @@ def filter_and_judge(
     return Judged(tracks, findings)
 
 
+def in_hindsight(
+    judged: Judged, counters: Counters, progress: Callable[[float], None] = lambda fraction: None
+) -> Judged:
+    """Smooth the tracks that have a history, and judge their grids unless a cause is known."""
+    tracks = [with_hindsight(track, counters, progress) for track in judged.tracks]
+    doublings = [track.doubling for track in tracks if track.doubling]
+    if not doublings or any(finding.code in SET_UP_FAULTS for finding in judged.findings):
+        return Judged(tracks, judged.findings)
+    share, (x, y) = doublings[-1]
+    lead = f"Near ({x:.1f}, {y:.1f}), {share:.0%} of the returns end where others saw free space."
+    return Judged(tracks, [*judged.findings, Finding("doubled_walls", f"{lead} {_DOUBLED}")])
+
+
 def refuse_set_up_faults(findings: list[Finding], lead: str) -> None:
     """Raise an error that has the code of each reason not to fit, if there is one."""
     refused = (*SET_UP_FAULTS, "no_landmarks", "little_motion")
@@ -77,6 +90,11 @@ def _other_clocks(counters: Counters) -> list[Finding]:
     return [Finding("clock_offset", counters.explanations["clock_mismatch"])]
 
 
+_DOUBLED = (
+    "Look at the grid there. Unless much was moved during the drive, a loop did not close or the "
+    "scans are distorted. Check the scanner's angle_increment, stamps and tilt, and run `vcsmc "
+    "check` on a minute of driving."
+)
 _LITTLE_MOTION = Finding(
     "little_motion",
     "The odometry shows hardly any motion, and most mistakes in a set-up show only in motion. "

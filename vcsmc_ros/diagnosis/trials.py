@@ -12,7 +12,7 @@ from vcsmc_ros.models.model import Model
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.batches import Batch
-from vcsmc_ros.slam.consistency import LIMITS
+from vcsmc_ros.slam.consistency import LIMITS, worst_symptoms
 from vcsmc_ros.streams.events import Event
 from vcsmc_ros.streams.pipeline import Pipeline
 
@@ -21,7 +21,7 @@ _FITTING_SHARE = 0.8
 _LEAST_TRAVEL = 0.4
 """Without so much, a trial cannot fit. Almost any set-up suits a robot that hardly moves."""
 _ROUNDS, _GAIN_STEP = 3, 1.08
-_CORRECTIONS = ("scale", "turn_scale", "crab_angle", "lag")
+_CORRECTIONS = ("scale", "turn_scale", "crab_angle", "lag", "centre")
 """The symptoms that are estimates of the filter's own calibration."""
 
 
@@ -83,7 +83,8 @@ def try_out(case: Case, cause: Cause) -> Trial:
         return Trial(cause, 0.0, False, {})
     steps = np.concatenate([batch.steps for batch in batches])
     late = steps[len(steps) // 2 :]
-    fits = np.mean((late["inconsistency"] <= 1.0) & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
+    is_sound = worst_symptoms(late["symptoms"]) <= 1.0
+    fits = np.mean(is_sound & ~late["lost"] & ~late["held"]) >= _FITTING_SHARE
     fits &= steps["travel"][-1] >= _LEAST_TRAVEL
     corrections = pipeline.filter.memory.corrections()
     residuals = {key.name: value for key, value in corrections.items()}
@@ -99,8 +100,7 @@ def try_out(case: Case, cause: Cause) -> Trial:
 
 def refined(case: Case, trial: Trial) -> Trial:
     """Improve the value of a cause that has one."""
-    kind = trial.cause.kind
-    if kind in GAINS.keys() - {"turn"} or (kind == "mount" and not trial.cause.mount[2]):
+    if trial.cause.kind in GAINS.keys() - {"turn"}:
         return _searched(case, trial)
     for _ in range(_ROUNDS):
         cause = _with_residuals(trial, has_map=case.prior_map is not None)
@@ -119,9 +119,12 @@ def _with_residuals(trial: Trial, *, has_map: bool) -> Cause:
         return replace(cause, clock=cause.clock - residuals["lag"])
     if cause.kind == "turn":
         return replace(cause, gain=cause.gain * max(1.0 + residuals["turn_scale"], 0.1))
+    x, y, turn = cause.mount
+    if cause.kind == "mount" and turn:
+        turn = math.remainder(turn - residuals["crab_angle"], math.tau)
+        return replace(cause, mount=(x, y, turn))
     if cause.kind == "mount":
-        turn = math.remainder(cause.mount[2] - residuals["crab_angle"], math.tau)
-        return replace(cause, mount=(*cause.mount[:2], turn))
+        return replace(cause, mount=(x - residuals["centre_x"], y - residuals["centre_y"], 0.0))
     if cause.kind.endswith("scale"):
         odometry, ranges = (max(1.0 + residuals[f"{n}_scale"], 0.1) for n in ("distance", "range"))
         of_ranges = ranges if has_map else odometry * ranges
@@ -131,16 +134,9 @@ def _with_residuals(trial: Trial, *, has_map: bool) -> Cause:
 
 
 def _searched(case: Case, best: Trial) -> Trial:
-    """Search a gain, or the sensor's position, by a compass in steps that halve."""
-    step = math.hypot(*best.cause.mount[:2])
+    """Search a gain for which the filter has no term, in steps that halve."""
     for share in (1.0, 0.5, 0.25):
-        for axis in np.eye(3)[:2] * share * step if step else [None]:
-            cause = best.cause
-            near = (
-                replace(cause, gain=cause.gain * _GAIN_STEP ** (sign * share))
-                if axis is None
-                else replace(cause, mount=tuple((cause.mount + sign * axis).tolist()))
-                for sign in (1, -1)
-            )
-            best = max(best, *(try_out(case, c) for c in near), key=lambda trial: trial.log_odds)
+        gains = [best.cause.gain * _GAIN_STEP ** (sign * share) for sign in (1, -1)]
+        near = [try_out(case, replace(best.cause, gain=gain)) for gain in gains]
+        best = max(best, *near, key=lambda trial: trial.log_odds)
     return best

@@ -22,6 +22,7 @@ from vcsmc_ros.fitting.sensors import (
     with_own_sensors,
 )
 from vcsmc_ros.models.model import Key, Model
+from vcsmc_ros.models.motion import CENTRE_TERMS
 from vcsmc_ros.models.robot import TERMS
 from vcsmc_ros.models.sensor import MOUNT_TERMS
 from vcsmc_ros.models.sightings import BEARING
@@ -61,7 +62,8 @@ def fit_robot(judge: Judge, start: Model, progress: Callable[[float], None]) -> 
     surveyed = any(ranks.gather(any(excerpt.prior_map for excerpt in judge.excerpts)))
     surveyed |= any(own.has_walls for own in contents.values())  # which are as true a ruler
     scale = scale_key(contents, settings.scale_reference)
-    held = [] if surveyed else [scale]
+    held = [*map(Key, CENTRE_TERMS)]  # the mounts take their place
+    held += [] if surveyed else [scale]
     kinds = [kind for own in contents.values() for kind in own.kinds]
     if not surveyed and not any(BEARING in kind.needs for kind in kinds):
         held.append(Key("crab_angle"))  # it would only turn the map

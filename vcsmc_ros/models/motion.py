@@ -25,6 +25,8 @@ class MotionModel:
     )
     turn_skew: float = offset(0.0, "", "Leftward turn that odometry misses, per turn", 0.015, 0.5)
     crab_angle: float = offset(0.0, "rad", "Direction of travel from the heading", 0.04, 1.6)
+    centre_x: float = offset(0.0, "m", "Point about which the robot turns, forward", 0.03, 10.0)
+    centre_y: float = offset(0.0, "m", "Point about which the robot turns, left", 0.02, 10.0)
     response_time: float = offset(0.0, "s", "Lag that also smooths the motion", 0.04, 1.0)
     spin_up_loss: float = offset(0.0, "s", "Turn lost, per rise in the rate of turn", 0.03, 1.0)
 
@@ -37,9 +39,14 @@ class MotionModel:
     slip_rate: float = rate(0.01, "Share of steps in which the wheels slip")
 
 
-ONLINE_MOTION_TERMS = ("distance_scale", "turn_scale", "curvature", "crab_angle", "pivot_turn")
+CENTRE_TERMS = ("centre_x", "centre_y")
+"""A sensor that is out of place makes the robot seem to turn about another point than its base."""
+ONLINE_MOTION_TERMS = (
+    *("distance_scale", "turn_scale", "curvature", "crab_angle", "pivot_turn"),
+    *CENTRE_TERMS,
+)
 """The terms that an estimator goes on correcting, in the order of the Jacobian."""
-_DISTANCE, _TURN, _CURVATURE, _CRAB, _PIVOT = range(len(ONLINE_MOTION_TERMS))
+_DISTANCE, _TURN, _CURVATURE, _CRAB, _PIVOT, _CENTRE_X, _CENTRE_Y = range(len(ONLINE_MOTION_TERMS))
 TERM_COUNT = len(ONLINE_MOTION_TERMS)
 
 SLIP_VARIANCE = 10.6
@@ -138,6 +145,8 @@ def _add_increment(
     true_turn += (model.pivot_turn + d.about[_PIVOT]) * pivoted
     course = d.delta[2] + 0.5 * true_turn + model.crab_angle + d.about[_CRAB]
     cos, sin = cos_and_sin(course)
+    forward += (model.centre_y + d.about[_CENTRE_Y]) * turned
+    left -= (model.centre_x + d.about[_CENTRE_X]) * turned
     unit_x, unit_y = cos * forward - sin * left, sin * forward + cos * left
     scale = model.distance_scale + d.about[_DISTANCE]
     dx, dy = scale * unit_x, scale * unit_y
@@ -155,6 +164,9 @@ def _add_increment(
     d.jacobian[1, _DISTANCE] += unit_y
     d.jacobian[0, _CRAB] -= dy
     d.jacobian[1, _CRAB] += dx
+    for j, x, y in ((_CENTRE_X, sin, -cos), (_CENTRE_Y, cos, sin)):
+        d.jacobian[0, j] += scale * turned * x
+        d.jacobian[1, j] += scale * turned * y
 
     pivot = model.pivot_noise**2 * abs(turn)
     along = model.forward_noise**2 * length + pivot

@@ -122,8 +122,8 @@ class Vehicle:
         return _moved(
             self._pose,
             turn / 2 + robot.crab_angle + self._sideways,
-            robot.distance_scale * distance + along,
-            across,
+            robot.distance_scale * (distance + robot.centre_y * turn) + along,
+            across - robot.distance_scale * robot.centre_x * turn,
             robot.turn_scale * turn + robot.curvature * distance - lost_turn + heading,
         )
 

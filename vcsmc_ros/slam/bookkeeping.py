@@ -135,7 +135,7 @@ def end_step(particles: Array[Particle], shared: Shared, batch: Batch, index: in
         estimate.covariance[axis, axis] += source.mount_variance
     if is_informed:
         note_adaptation(consistency, scan, source, calibration.noise, estimate.corrections)
-    step.inconsistency = widen_if_inconsistent(consistency, 0.5 * scan.reach, estimate.covariance)
+    step.inconsistency = widen_if_inconsistent(consistency, scan, estimate.covariance)
     step.held, step.lost = best.mode == MotionMode.HELD, is_lost(best)
     step.effective_sample_size = estimate.effective_sample_size
     for k in range(len(step.symptoms)):

@@ -40,6 +40,8 @@ _PRIORS = {
     "curvature": 0.01,
     "crab_angle": 0.01,
     "pivot_turn": 0.05,
+    "centre_x": 0.03,
+    "centre_y": 0.02,
     "range_scale": 0.03,
     "range_depth": 0.2,
     "range_offset": 0.0,

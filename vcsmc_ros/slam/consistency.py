@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.models.viewpoint import YAW
 from vcsmc_ros.numerics.compilation import compiled
 from vcsmc_ros.numerics.records import Struct, array
@@ -30,9 +31,12 @@ LIMITS = {
     "turn_scale": 0.25,
     "crab_angle": 0.2,
     "lag": 0.6,
+    "centre": 0.3,  # metres or, without walls, a tenth of the typical range if that is more
 }
 """Each symptom, with the size that no sound robot was seen to keep up."""
 _LIMITS = np.array([*LIMITS.values()])
+_OF_ODOMETRY = (5, 6)
+"""Its noise. That does no harm while walls give the pose."""
 _MEMORY = 60.0
 """Sightings over which a share is taken. In a second, up to three scans count as new."""
 _OUTLYING = 12.0
@@ -97,14 +101,22 @@ def note_adaptation(
         symptoms[5 + row] = math.sqrt(noise.levels[row].factor)
     symptoms[7] = math.log(max((1.0 + motion[0]) * (1.0 + own[0]), 1e-3))
     symptoms[8], symptoms[9], symptoms[10] = motion[1], motion[3] - own[SENSOR_YAW], own[LAG]
+    size = 1.0 if scan.fits_walls else max(0.5 * scan.reach / REFERENCE_RANGE, 1.0)
+    symptoms[11] = math.hypot(motion[5], motion[6]) / size
+
+
+def worst_symptoms(symptoms: Floats) -> Floats:
+    """Return the greatest of each row over its limit, harmless ones included."""
+    return np.asarray((np.abs(symptoms) / _LIMITS).max(axis=-1))
 
 
 @compiled
-def widen_if_inconsistent(consistency: Consistency, length: float, covariance: Floats) -> float:
+def widen_if_inconsistent(consistency: Consistency, scan: Scan, covariance: Floats) -> float:
     """Return the worst symptom over its limit. If that is above one, widen a pose's covariance."""
-    worst = 0.0
+    worst, length = 0.0, 0.5 * scan.reach
     for k in range(len(_LIMITS)):
-        worst = max(worst, abs(consistency.symptoms[k]) / _LIMITS[k])
+        if not (scan.fits_walls and k in _OF_ODOMETRY):
+            worst = max(worst, abs(consistency.symptoms[k]) / _LIMITS[k])
     for axis in range(3 if worst > 1.0 else 0):
         stddev = _WIDEST * min(0.5 * worst, 1.0) * (1.0 if axis == YAW else length)
         covariance[axis, axis] += stddev**2

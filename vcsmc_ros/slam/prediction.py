@@ -50,12 +50,12 @@ def make_move(p: Particle, move: Move, sign: float) -> None:
         axis = turn if sign > 0.0 else YAW - turn
         swing, by, own = (-move.shift[Y], move.shift[X], 0.0)[axis], move.by_terms[axis], cov[axis]
         p.mean[axis] += sign * move.shift[axis]
-        a, b, c, d, e = by[0], by[1], by[2], by[3], by[4]
+        a, b, c, d, e, f, g = by[0], by[1], by[2], by[3], by[4], by[5], by[6]
         for j in columns(0, p.size if axis != YAW else 0):
             own[j] += sign * swing * cov[YAW, j]
         for j in columns(0, p.size):
-            terms = a * cov[t, j] + b * cov[t + 1, j] + c * cov[t + 2, j]
-            own[j] += sign * (terms + d * cov[t + 3, j] + e * cov[t + 4, j])
+            terms = a * cov[t, j] + b * cov[t + 1, j] + c * cov[t + 2, j] + d * cov[t + 3, j]
+            own[j] += sign * (terms + e * cov[t + 4, j] + f * cov[t + 5, j] + g * cov[t + 6, j])
         own[axis] += sign * _combined(own, swing, by)
         mirror(p, axis)
 

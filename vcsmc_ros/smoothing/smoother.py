@@ -25,6 +25,7 @@ from vcsmc_ros.smoothing.revision import (
 )
 from vcsmc_ros.smoothing.solver import Solver
 from vcsmc_ros.smoothing.unknowns import Unknowns, first_guess, reckoned_guess
+from vcsmc_ros.walls.doubling import Doubling, find_doubling
 from vcsmc_ros.walls.drawing import draw_grid
 
 _WIDENINGS = (100.0, 10.0, 1.0)
@@ -51,6 +52,8 @@ class Smoothed:
     """(m,): of the filter's steps, on the odometry's clock."""
     poses: Floats
     landmarks: LandmarkMap
+    doubling: Doubling | None = None
+    """Of the grid's walls."""
 
 
 def smooth(history: History, progress: Callable[[float], None] = lambda fraction: None) -> Smoothed:
@@ -66,17 +69,14 @@ def smooth(history: History, progress: Callable[[float], None] = lambda fraction
     except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
         raise SmoothingError(f"its equations could not be solved ({error})") from error
     _check(graph, links, estimate, covariances)
-    steps = history.batch.steps
+    times = history.batch.paths[history.batch.steps["path"][:, 1] - 1, 0]
+    poses = _poses(history, graph, estimate)
+    if history.frozen:
+        return Smoothed(times=times, poses=poses, landmarks=history.landmarks)
     unsettled = np.intersect1d(added, ambiguous_features(graph, estimate) if len(added) else [])
-    return Smoothed(
-        times=history.batch.paths[steps["path"][:, 1] - 1, 0],
-        poses=_poses(history, graph, estimate),
-        landmarks=history.landmarks
-        if history.frozen
-        else replace(
-            _map(history, estimate, covariances, unsettled), grid=_grid(history, graph, estimate)
-        ),
-    )
+    grid, doubling = _grid(history, graph, estimate)
+    landmarks = replace(_map(history, estimate, covariances, unsettled), grid=grid)
+    return Smoothed(times=times, poses=poses, landmarks=landmarks, doubling=doubling)
 
 
 def _solved(
@@ -125,11 +125,15 @@ def _poses(history: History, graph: Graph, estimate: Unknowns) -> Floats:
     return compose(compose(estimate.poses[graph.nodes], graph.offsets), -delay * graph.twists)
 
 
-def _grid(history: History, graph: Graph, estimate: Unknowns) -> Grid | None:
+def _grid(
+    history: History, graph: Graph, estimate: Unknowns
+) -> tuple[Grid | None, Doubling | None]:
     steps = np.array([frame.step for frame in history.keyframes], np.int64)
     poses = viewpoints(graph, estimate.poses, estimate.corrections, steps)
     given = history.prior_map.grid if history.prior_map else None
-    return draw_grid(poses, [frame.returns for frame in history.keyframes], given)
+    scans = [frame.returns for frame in history.keyframes]
+    grid = draw_grid(poses, scans, given)
+    return grid, find_doubling(grid, poses, scans) if grid else None
 
 
 def _map(history: History, estimate: Unknowns, covariances: Floats, unsettled: Ints) -> LandmarkMap:

@@ -15,6 +15,7 @@ from vcsmc_ros.streams.counters import Counters
 from vcsmc_ros.streams.events import Event, Placement
 from vcsmc_ros.streams.pipeline import Pipeline
 from vcsmc_ros.streams.whole_path import Journey, JourneyLog
+from vcsmc_ros.walls.doubling import Doubling
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,8 @@ class Track:
     """If the filter kept it."""
     smoothed: Floats | None = None
     """(m, 3): the estimates in hindsight. With these, `landmarks` are the smoother's too."""
+    doubling: Doubling | None = None
+    """Of the smoother's walls."""
 
     def whole_path(self, *, online: bool = False) -> Floats:
         """Return the best estimate, or the online one, at each row of the journey's odometry."""
@@ -93,7 +96,13 @@ def with_hindsight(
     )
     poses[:, 2] = wrap(poses[:, 2])
     unsettled = [one for one in track.unsettled if one.id < 0 or one.id not in result.landmarks.ids]
-    return replace(track, smoothed=poses, landmarks=result.landmarks, unsettled=unsettled)
+    return replace(
+        track,
+        smoothed=poses,
+        landmarks=result.landmarks,
+        unsettled=unsettled,
+        doubling=result.doubling,
+    )
 
 
 def _track(rows: Records, log: JourneyLog, finished: Filter) -> Track:

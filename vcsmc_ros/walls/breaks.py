@@ -36,9 +36,10 @@ class Breaks:
     def note(self, last: Look, now: Look, *, fits: bool, is_foreign: bool) -> None:
         """Take a scan and its scanner's last. It `is_foreign` if no place of the map would have it.
 
-        Two scans from about one spot in a building have walls in common.
+        Two scans in a building, from about one spot and facing about one way, have walls in common.
         """
-        is_near = _driven(last.odometry, now.odometry) < 0.5 * SIZE
+        turn = math.remainder(now.odometry[3] - last.odometry[3], math.tau)
+        is_near = _driven(last.odometry, now.odometry) < 0.5 * SIZE and abs(turn) < 0.5 * math.pi
         should_fit = is_foreign and is_near and self._followed >= _FOLLOWING
         if should_fit and is_indoors(last.surfaces) and is_indoors(now.surfaces):
             self._pending = now.odometry
