@@ -110,14 +110,15 @@ def robot_causes(
     points: bool,
     swept: bool,
     arrival_lag: float,
-    shift: float,
+    shift: tuple[float, float],
     sensor: tuple[float, ...],
 ) -> list[list[Cause]]:
     """List the guesses at each mistake that sets the odometry and a sensor at odds.
 
     `arrival_lag` is by how much odometry is newer than the scans that arrive with it. `sensor` is
-    where TF puts the sensor on the base. Bearings may be in `degrees` if some exceed a whole turn.
-    A sensor that is `swept` is a laser scanner, whose ranges are right in some metric unit.
+    where TF puts the sensor on the base, and `shift` is how far from there it seems to be.
+    Bearings may be in `degrees` if some exceed a whole turn. A sensor that is `swept` is a laser
+    scanner, whose ranges are right in some metric unit.
     """
     families = [[Cause("direction", signs)] for signs in _ODOMETRY_SIGNS]
     families.append([Cause("odometry degrees", (1.0, 1.0, DEGREE))])
@@ -126,8 +127,7 @@ def robot_causes(
     families.append([scaled("odometry scale", ratio) for ratio in of_wheels])
     offsets = {*np.arange(1.0, 6.1, 0.5).tolist(), *(-np.arange(1.0, 6.1, 0.5)).tolist()}
     families.append([Cause("clock", clock=offset) for offset in sorted({*offsets, arrival_lag})])
-    places = [(shift, 0.0), (-shift, 0.0), (0.0, shift), (0.0, -shift)]
-    families.append([Cause("mount", mount=(*place, 0.0)) for place in places])
+    families.append([Cause("mount", mount=(*shift, 0.0))])
     gains = ["depth"] * (bearings and not swept) + ["bearing"] * bearings + ["sideways", "turn"]
     families += [[Cause(kind, gain=gain) for gain in (0.6, 0.8, 1.25, 1.65)] for kind in gains]
     if bearings:

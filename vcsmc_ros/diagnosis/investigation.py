@@ -71,15 +71,15 @@ def _causes(case: Case) -> list[tuple[Cause, float]]:
     swept = any(scan.sweep for scan in scans)
     bearings = points or swept or any(math.isfinite(row[BEARING]) for row in polar)
     typical = statistics.median(ranges or [REFERENCE_RANGE]) * case.settings.streams.range_factor
-    opening = replace(case, events=case.events[: len(case.events) // 4], prior_map=None)
+    as_is = try_out(replace(case, prior_map=None), Cause())
     families = robot_causes(
         bearings=bearings,
         degrees=any(math.tau < abs(row[BEARING]) < math.inf for row in polar),
         points=points,
         swept=swept,
         arrival_lag=_arrival_lag(case),
-        shift=0.15 * typical,
-        sensor=try_out(opening, Cause()).sensor,
+        shift=as_is.shift,
+        sensor=as_is.sensor,
     )
     if case.prior_map is None:
         return _likeliest(case, families, typical)

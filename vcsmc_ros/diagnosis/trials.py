@@ -54,6 +54,11 @@ class Trial(NamedTuple):
     follows_walls: bool = False
     """Whether most of its scans were matched to walls."""
 
+    @property
+    def shift(self) -> tuple[float, float]:
+        """Of the sensor on the base, if the robot really turns about its base."""
+        return -self.residuals.get("centre_x", 0.0), -self.residuals.get("centre_y", 0.0)
+
 
 def try_out(case: Case, cause: Cause) -> Trial:
     """Replay a case. Only a given map needs particles; without one, nothing is drawn.
@@ -124,7 +129,7 @@ def _with_residuals(trial: Trial, *, has_map: bool) -> Cause:
         turn = math.remainder(turn - residuals["crab_angle"], math.tau)
         return replace(cause, mount=(x, y, turn))
     if cause.kind == "mount":
-        return replace(cause, mount=(x - residuals["centre_x"], y - residuals["centre_y"], 0.0))
+        return replace(cause, mount=(x + trial.shift[0], y + trial.shift[1], 0.0))
     if cause.kind.endswith("scale"):
         odometry, ranges = (max(1.0 + residuals[f"{n}_scale"], 0.1) for n in ("distance", "range"))
         of_ranges = ranges if has_map else odometry * ranges
