@@ -104,6 +104,14 @@ def test_a_standing_robot_corrects_its_pose_and_does_not_grow_sure():
     assert spreads[-1] > 0.7 * spreads[10]
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_sensor_that_is_out_of_place_shows_as_the_centre_of_the_turns(seed):
+    scenario = room("tags", seed)
+    robot = replace(scenario.robot, mount_x=0.2, mount_y=-0.1)
+    found = filtered(simulate(scenario, robot, seed=seed).log)[0].corrections()
+    assert (found[Key("centre_x")], found[Key("centre_y")]) == pytest.approx((-0.2, 0.1), abs=0.06)
+
+
 def test_in_a_map_ranges_alone_correct_the_crab_angle():
     scenario = named_scenario("range-only")
     log = simulate(scenario, RobotModel(crab_angle=0.08), duration=60).log

@@ -7,7 +7,7 @@ import pytest
 from true_grid import true_grid
 
 from vcsmc_ros.diagnosis.findings import verdict_of
-from vcsmc_ros.diagnosis.recording import filter_and_judge
+from vcsmc_ros.diagnosis.recording import filter_and_judge, in_hindsight
 from vcsmc_ros.maps.grid import OCCUPIED
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.model_file import load_model
@@ -41,6 +41,12 @@ def aligned_error(poses, truth):
     )
 
 
+def judged_in_hindsight(pipeline, events):
+    judged = filter_and_judge(pipeline, events, lambda: events)
+    tracks, findings = in_hindsight(judged, pipeline.counters)
+    return tracks[-1], findings
+
+
 def only(grid):
     nothing = {"ids": np.zeros(0, int), "positions": np.zeros((0, 2))}
     return LandmarkMap(**nothing, covariances=np.zeros((0, 2, 2)), grid=grid)
@@ -57,8 +63,7 @@ def localised(scenario, grid, seconds):
 def test_a_floor_of_offices_is_mapped_with_the_proposal_drawing_at_every_scan(seed):
     scenario = building(seed)
     events, pipeline = events_of(scenario), Pipeline(Settings(), load_model(), keep_history=True)
-    tracks, findings = filter_and_judge(pipeline, events, lambda: events)
-    track = with_hindsight(tracks[-1], pipeline.counters)
+    track, findings = judged_in_hindsight(pipeline, events)
     truth = truth_at(track.stamps, scenario)
     assert aligned_error(track.poses, truth) < 0.3 and aligned_error(track.smoothed, truth) < 0.15
     assert verdict_of(findings) == "good" and len(track.landmarks) <= 5
@@ -67,6 +72,32 @@ def test_a_floor_of_offices_is_mapped_with_the_proposal_drawing_at_every_scan(se
     walls = grid.centres(*np.nonzero(grid.cells == OCCUPIED))
     nearest = np.linalg.norm(walls[:, None] - track.smoothed[::3, :2], axis=-1).min(axis=1)
     assert np.sum(nearest < 0.15) <= 3, "people and the robot's posts are on its own path"
+
+
+def test_a_floor_that_distorted_scans_draw_twice_is_not_called_good():
+    """Beams that are 6 % too close pass for an error of the odometry's turns."""
+
+    def narrowed(each):
+        if not isinstance(each, LaserScan):
+            return each
+        angles = {name: 0.94 * getattr(each, name) for name in ("angle_min", "angle_increment")}
+        return each._replace(**angles)
+
+    plain = building(0)
+    scenario = replace(plain, sensor=replace(plain.sensor, field_of_view=np.pi))
+    events = [*detected(narrowed(each) for _, each in arrivals(scenario))]
+    _, findings = judged_in_hindsight(Pipeline(Settings(), load_model(), keep_history=True), events)
+    assert "doubled_walls" in [f.code for f in findings] and verdict_of(findings) == "doubtful"
+
+
+def test_noisy_odometry_does_not_widen_a_pose_that_the_walls_give():
+    scenario = room("bare_lidar", 0)
+    scenario = replace(scenario, robot=replace(scenario.robot, drift_noise=0.15, turn_noise=0.3))
+    pipeline = Pipeline(Settings(), load_model(), keep_history=True)
+    track, findings = judged_in_hindsight(pipeline, events_of(scenario))
+    assert pipeline.filter.memory.learned_model().motion.drift_noise > 0.09
+    assert aligned_error(track.poses, truth_at(track.stamps, scenario)) < 0.05
+    assert verdict_of(findings) == "good" and track.covariances[-1, 0, 0] < 0.15**2
 
 
 def test_a_robot_that_is_carried_while_mapping_is_not_called_good():
@@ -200,8 +231,7 @@ def front_and_rear(seed, seconds):
 def test_a_front_and_a_rear_scanner_make_one_map_and_find_the_robot_in_it(seed):
     scenario, events = front_and_rear(seed, 90.0)
     pipeline = Pipeline(Settings(), load_model(), keep_history=True)
-    tracks, findings = filter_and_judge(pipeline, events, lambda: events)
-    track = with_hindsight(tracks[-1], pipeline.counters)
+    track, findings = judged_in_hindsight(pipeline, events)
     truth = truth_at(track.stamps, scenario, 90.0)
     bound = 0.05 if scenario.sensor.max_range > 5.0 else 0.15  # short beams miss a corridor's ends
     assert aligned_error(track.smoothed, truth) < bound and verdict_of(findings) == "good"

@@ -132,8 +132,7 @@ def _grid(
     poses = viewpoints(graph, estimate.poses, estimate.corrections, steps)
     given = history.prior_map.grid if history.prior_map else None
     scans = [frame.returns for frame in history.keyframes]
-    grid = draw_grid(poses, scans, given)
-    return grid, find_doubling(grid, poses, scans) if grid else None
+    return draw_grid(poses, scans, given), find_doubling(poses, scans)
 
 
 def _map(history: History, estimate: Unknowns, covariances: Floats, unsettled: Ints) -> LandmarkMap:

@@ -1,7 +1,8 @@
-"""Finding where a finished grid contradicts the scans that it was drawn from.
+"""Finding where the scans of a finished map contradict each other.
 
 Scans that are out of place against others, as where a loop did not close, draw each wall twice.
-The beams of each pass then erase the other's walls, so many returns end in free space.
+The beams of each pass go through the other's walls. So on a grid where each cell goes by a simple
+majority, many returns end in free space.
 """
 
 from collections.abc import Sequence
@@ -12,31 +13,30 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.maps.grid import FREE, OCCUPIED, Grid
+from vcsmc_ros.maps.grid import FREE, OCCUPIED
 from vcsmc_ros.numerics.geometry import between, transform
+from vcsmc_ros.walls.drawing import draw_grid
 from vcsmc_ros.walls.surfaces import at_most, is_indoors, on_surfaces
 
 _CLEAR = 0.15
 """Metres from any wall, beyond which a return is in free space."""
 _STRETCH, _SAMPLED = 50, 60
 """Keyframes over which a share is taken, and the returns of each."""
-_MOST = 0.1
-"""That share. People, doors and glass gave sound maps up to 0.04."""
+_MOST = 0.25
+"""That share. Sound maps of real buildings, with people and doors, have up to 0.13."""
 
 
 class Doubling(NamedTuple):
-    """The stretch of a drive whose scans fit the grid worst."""
+    """The stretch of a drive whose scans fit the others worst."""
 
     share: float
     """Of their returns, that are in free space."""
     position: Floats
 
 
-def find_doubling(
-    grid: Grid, poses: Floats, scans: Sequence[NDArray[np.float32]]
-) -> Doubling | None:
-    """Test a grid's keyframes. Those in the open count as sound, since beams go through bushes."""
-    if len(scans) < _STRETCH:
+def find_doubling(poses: Floats, scans: Sequence[NDArray[np.float32]]) -> Doubling | None:
+    """Test a map's keyframes. Those in the open count as sound, since beams go through bushes."""
+    if len(scans) < _STRETCH or not (grid := draw_grid(poses, scans, hit=1)):
         return None
     margin = round(_CLEAR / grid.resolution)
     squares = sliding_window_view(np.pad(grid.cells, margin), (2 * margin + 1,) * 2)

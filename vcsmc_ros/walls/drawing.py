@@ -24,9 +24,12 @@ _SHORT = 0.1
 
 
 def draw_grid(
-    poses: Floats, scans: Sequence[NDArray[np.float32]], given: Grid | None = None
+    poses: Floats, scans: Sequence[NDArray[np.float32]], given: Grid | None = None, hit: int = _HIT
 ) -> Grid | None:
-    """Return the grid of some scans' returns. A `given` one is extended, and keeps its cells."""
+    """Return the grid of some scans' returns. A `given` one is extended, and keeps its cells.
+
+    A scan that ends in a cell outvotes `hit` that go through it.
+    """
     if not len(scans):
         return given
     origin = given.origin if given else np.zeros(3)
@@ -44,7 +47,7 @@ def draw_grid(
         old[given.cells == FREE], old[given.cells == OCCUPIED] = -2 * _HIT, 2 * _HIT
     visits = np.zeros(scores.shape, np.uint16)
     for number, (scan, pose) in enumerate(zip(scans, poses, strict=True)):
-        trace(scores, visits, number % 65535 + 1, scan, pose - [*low * side, 0.0], side)
+        trace(scores, visits, number % 65535 + 1, scan, pose - [*low * side, 0.0], side, hit)
     cells = np.where(scores > 0, np.int8(OCCUPIED), np.int8(FREE))
     cells[scores == _UNSEEN] = UNKNOWN
     return Grid(cells=cells, resolution=side, origin=compose(origin, [*low * side, 0.0]))
@@ -75,6 +78,7 @@ def trace(
     returns: NDArray[np.float32],
     pose: Floats,
     side: float,
+    hit: int,
 ) -> None:
     """Add a scan, which has one say in each cell. `visits` has the `mark` of the last that had."""
     cos, sin = math.cos(pose[2]) / side, math.sin(pose[2]) / side
@@ -84,7 +88,7 @@ def trace(
             a, b = returns[k, 0] + along * returns[k, 3], returns[k, 1] - along * returns[k, 2]
             i, j = int(y + sin * a + cos * b), int(x + cos * a - sin * b)
             if math.hypot(returns[k, 0], returns[k, 1]) < REACH and visits[i, j] != mark:
-                scores[i, j], visits[i, j] = _after(scores[i, j], _HIT), mark
+                scores[i, j], visits[i, j] = _after(scores[i, j], hit), mark
     for k in range(len(returns)):
         a, b = returns[k, 0], returns[k, 1]
         length = math.hypot(a, b)
