@@ -46,7 +46,7 @@ ONLINE_MOTION_TERMS = (
     *CENTRE_TERMS,
 )
 """The terms that an estimator goes on correcting, in the order of the Jacobian."""
-_DISTANCE, _TURN, _CURVATURE, _CRAB, _PIVOT, _CENTRE_X, _CENTRE_Y = range(len(ONLINE_MOTION_TERMS))
+_DISTANCE, _TURN, _CURVATURE, _CRAB, _PIVOT, CENTRE_X, _CENTRE_Y = range(len(ONLINE_MOTION_TERMS))
 TERM_COUNT = len(ONLINE_MOTION_TERMS)
 
 SLIP_VARIANCE = 10.6
@@ -146,7 +146,7 @@ def _add_increment(
     course = d.delta[2] + 0.5 * true_turn + model.crab_angle + d.about[_CRAB]
     cos, sin = cos_and_sin(course)
     forward += (model.centre_y + d.about[_CENTRE_Y]) * turned
-    left -= (model.centre_x + d.about[_CENTRE_X]) * turned
+    left -= (model.centre_x + d.about[CENTRE_X]) * turned
     unit_x, unit_y = cos * forward - sin * left, sin * forward + cos * left
     scale = model.distance_scale + d.about[_DISTANCE]
     dx, dy = scale * unit_x, scale * unit_y
@@ -164,7 +164,7 @@ def _add_increment(
     d.jacobian[1, _DISTANCE] += unit_y
     d.jacobian[0, _CRAB] -= dy
     d.jacobian[1, _CRAB] += dx
-    for j, x, y in ((_CENTRE_X, sin, -cos), (_CENTRE_Y, cos, sin)):
+    for j, x, y in ((CENTRE_X, sin, -cos), (_CENTRE_Y, cos, sin)):
         d.jacobian[0, j] += scale * turned * x
         d.jacobian[1, j] += scale * turned * y
 

@@ -3,7 +3,7 @@
 import math
 
 from vcsmc_ros.arrays import Floats
-from vcsmc_ros.models.motion import Displacement, MotionModel, integrate
+from vcsmc_ros.models.motion import CENTRE_X, TERM_COUNT, Displacement, MotionModel, integrate
 from vcsmc_ros.models.persistence import travel_of
 from vcsmc_ros.numerics.algebra import cholesky
 from vcsmc_ros.numerics.compilation import compiled
@@ -11,8 +11,8 @@ from vcsmc_ros.numerics.records import Struct, array
 
 _JITTER = 0.001
 """Travel within which a standing robot's odometry may wander."""
-_CHANGE = 0.1
-"""The share by which a velocity may vary, and still be steady."""
+_CHANGE, _STEADY_SECONDS = 0.1, 5.0
+"""A velocity is steady if it has varied by less than this share for so long."""
 
 
 class Odometer(Struct):
@@ -25,6 +25,7 @@ class Odometer(Struct):
     creep: Floats = array(3)  # motion that it does not yet include
     held_twist: Floats = array(3)  # what the velocity has stayed near, and for how many seconds
     steady_for: float
+    is_steady: bool
 
 
 @compiled
@@ -51,3 +52,7 @@ def advance(
     odometer.steady_for += d.duration
     if change > _CHANGE * travel_of(math.hypot(held[0], held[1]), held[2], typical_range):
         held[0], held[1], held[2], odometer.steady_for = now[0], now[1], now[2], 0.0
+    odometer.is_steady = odometer.steady_for > _STEADY_SECONDS
+    # On a circle, the centre of turning cannot be told from the scale and the crab angle.
+    for term in range(CENTRE_X, TERM_COUNT if odometer.is_steady else 0):
+        d.jacobian[0, term] = d.jacobian[1, term] = 0.0

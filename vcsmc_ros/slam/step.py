@@ -36,9 +36,6 @@ from vcsmc_ros.slam.resampling import FLATTENING, heaviest_of, resample
 from vcsmc_ros.slam.scan import update_viewpoint
 from vcsmc_ros.slam.shared import Shared
 
-_STEADY_SECONDS = 5.0
-"""Steady motion cannot show a lag, so that is then left as it was, as in Schmidt's filter."""
-
 
 @entry_point
 def run(
@@ -102,7 +99,7 @@ def step(
             report.log_odds += shared.placing.log_odds
             note_match(shared.consistency, scan, shared.placing.surprise)
         p.log_weight += _observe(p, shared, store, report, turn == 0, randomness)
-        if shared.odometer.steady_for > _STEADY_SECONDS:
+        if shared.odometer.is_steady:  # which shows no lag, so it is held as in Schmidt's filter
             p.mean[lag], p.cov[lag, lag] = lag_before
         if report.place != 0:
             found_place(p, scan, store, report.place, shared.placing.relation)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from vcsmc_ros.arrays import Floats, Ints
 from vcsmc_ros.models.measurements.base import POSITION
-from vcsmc_ros.models.motion import ONLINE_MOTION_TERMS, TERM_COUNT
+from vcsmc_ros.models.motion import CENTRE_X, ONLINE_MOTION_TERMS, TERM_COUNT
 from vcsmc_ros.models.persistence import Series
 from vcsmc_ros.numerics.geometry import between, wrap
 from vcsmc_ros.numerics.records import NONE
@@ -85,6 +85,8 @@ class Factors:
             "response_time"
         ]
         variances[self._first_term :] = history.uncertainty**2
+        # The centre of turning stays the filter's, or a circle would trade the scale for it.
+        variances[self._first_term :][MOTION_TERMS + CENTRE_X : DRIFT] = 0.0
         is_position = start.features["feature"] == POSITION
         places = means[self._first_place : self._first_term].reshape(-1, 2)
         spreads = variances[self._first_place : self._first_term].reshape(-1, 2)
