@@ -21,14 +21,14 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def with_two_ranks(*arguments):
+def with_two_ranks(*arguments, program=FIT):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
     torchrun = ["-m", "torch.distributed.run", "--nproc-per-node=2"]
     loopback = ["--master-addr=127.0.0.1", f"--master-port={port}", "--local-addr=127.0.0.1"]
     return subprocess.run(
-        [sys.executable, *torchrun, *loopback, *FIT, *arguments],
+        [sys.executable, *torchrun, *loopback, *program, *arguments],
         env={**os.environ, "GLOO_SOCKET_IFNAME": "lo"},
         capture_output=True,
         text=True,
@@ -61,6 +61,20 @@ def test_two_ranks_write_one_model_and_keep_the_previous(model, tmp_path):
     assert written["robot.json.previous"] == DEFAULT_MODEL.read_bytes()
     assert load_model(model).robot.bearing_noise == pytest.approx(0.003, rel=0.5)
     assert b"a &lt;b&gt;drive" in written["robot.html"]
+
+
+def test_no_thread_of_the_group_outlives_a_fit(tmp_path):
+    """One that did could abort a rank as it exits, and so fail a fit that was done."""
+    script = tmp_path / "fit.py"
+    script.write_text(
+        "import pathlib, torch\n"
+        "from vcsmc_ros.fitting.ranks import joined\n"
+        "with joined():\n"
+        "    torch.optim.Adam([torch.zeros(1)])\n"
+        "print([name.read_text() for name in pathlib.Path('/proc/self/task').glob('*/comm')])\n"
+    )
+    process = with_two_ranks(program=[script])
+    assert process.stdout.count("python") >= 2 and "gloo" not in process.stdout, process.stderr
 
 
 def test_one_ranks_bad_bag_stops_both(simulated_bag, model, tmp_path):

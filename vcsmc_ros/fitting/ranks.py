@@ -1,5 +1,6 @@
 """The processes that share a fit: those that `torchrun` started, or just this one."""
 
+import importlib
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -55,11 +56,12 @@ def joined() -> Iterator[Ranks]:
     if int(os.environ.get("WORLD_SIZE", "1")) == 1 or current().size > 1:
         yield current()
         return
+    # An optimiser imports this. If it did so later, the module would keep the group's threads alive
+    # until the interpreter exits, and they can then abort the process.
+    importlib.import_module("torch.distributed.nn")
     distributed.init_process_group("gloo")
     try:
         yield current()
-        # A rank that exits just after a gather can abort, and torchrun then kills the first
-        # before it has written the model.
         distributed.barrier()
     finally:
         distributed.destroy_process_group()
