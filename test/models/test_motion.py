@@ -68,6 +68,7 @@ def test_motion_covariance_is_that_of_noisy_drives():
         along, across, heading = rng.normal(size=(3, runs)) * np.sqrt(variances)[:, None]
         heading += ROBOT.turn_scale * turn + ROBOT.curvature * length
         step = ROBOT.distance_scale * length + along + 1j * across
+        step -= 1j * ROBOT.distance_scale * complex(ROBOT.centre_x, ROBOT.centre_y) * turn
         position += step * np.exp(1j * (yaw + heading / 2 + ROBOT.crab_angle))
         yaw += heading
 
