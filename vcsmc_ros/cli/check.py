@@ -32,7 +32,7 @@ def _check(options: argparse.Namespace) -> int:
         run = filter_bags(
             bags, settings, options.namespace, progress, keep_history=smoothing, thorough=True
         )
-        if run.tracks[-1].landmarks.grid:  # only a grid is judged in hindsight
+        if (history := run.tracks[-1].history) and history.keyframes:  # for `doubled_walls`
             run = smoothed(run, progress)
     print(f"Checked {run.counters.sightings_used} sightings on {', '.join(run.topics[1:])}", end="")
     print(f" against {run.topics[0]} in {run.path}")

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from vcsmc_ros.arrays import Floats
+from vcsmc_ros.models.motion import CENTRE_X
 from vcsmc_ros.models.size import REFERENCE_RANGE
 from vcsmc_ros.models.viewpoint import YAW
 from vcsmc_ros.numerics.compilation import compiled
@@ -35,8 +36,8 @@ LIMITS = {
 }
 """Each symptom, with the size that no sound robot was seen to keep up."""
 _LIMITS = np.array([*LIMITS.values()])
-_OF_ODOMETRY = (5, 6)
-"""Its noise. That does no harm while walls give the pose."""
+_HARMLESS = tuple([*LIMITS].index(name) for name in ("position_noise", "heading_noise"))
+"""While walls give the pose."""
 _MEMORY = 60.0
 """Sightings over which a share is taken. In a second, up to three scans count as new."""
 _OUTLYING = 12.0
@@ -102,7 +103,7 @@ def note_adaptation(
     symptoms[7] = math.log(max((1.0 + motion[0]) * (1.0 + own[0]), 1e-3))
     symptoms[8], symptoms[9], symptoms[10] = motion[1], motion[3] - own[SENSOR_YAW], own[LAG]
     size = 1.0 if scan.fits_walls else max(0.5 * scan.reach / REFERENCE_RANGE, 1.0)
-    symptoms[11] = math.hypot(motion[5], motion[6]) / size
+    symptoms[11] = math.hypot(motion[CENTRE_X], motion[CENTRE_X + 1]) / size
 
 
 def worst_symptoms(symptoms: Floats) -> Floats:
@@ -115,7 +116,7 @@ def widen_if_inconsistent(consistency: Consistency, scan: Scan, covariance: Floa
     """Return the worst symptom over its limit. If that is above one, widen a pose's covariance."""
     worst, length = 0.0, 0.5 * scan.reach
     for k in range(len(_LIMITS)):
-        if not (scan.fits_walls and k in _OF_ODOMETRY):
+        if not (scan.fits_walls and k in _HARMLESS):
             worst = max(worst, abs(consistency.symptoms[k]) / _LIMITS[k])
     for axis in range(3 if worst > 1.0 else 0):
         stddev = _WIDEST * min(0.5 * worst, 1.0) * (1.0 if axis == YAW else length)
