@@ -11,8 +11,9 @@ from vcsmc_ros.numerics.records import Struct, array
 
 _JITTER = 0.001
 """Travel within which a standing robot's odometry may wander."""
-_CHANGE, _STEADY_SECONDS = 0.1, 5.0
-"""A velocity is steady if it has varied by less than this share for so long."""
+_CHANGE, _STEADY_SECONDS = 0.04, 3.0
+"""A velocity is steady if, as a mean over so long, it varies by less than this share of itself.
+A small slip, which is over in an instant, then does not pass for a change."""
 
 
 class Odometer(Struct):
@@ -23,8 +24,8 @@ class Odometer(Struct):
     moved: bool
     travel: float  # the sum of the changes of viewpoint; see `persistence`
     creep: Floats = array(3)  # motion that it does not yet include
-    held_twist: Floats = array(3)  # what the velocity has stayed near, and for how many seconds
-    steady_for: float
+    mean_twist: Floats = array(3)  # the recent velocity, and its mean distance from that
+    variation: float
     is_steady: bool
 
 
@@ -45,14 +46,16 @@ def advance(
     if travel > _JITTER:
         odometer.travel += travel
         creep[0] = creep[1] = creep[2] = 0.0
-    now, held = d.velocity.twist, odometer.held_twist
+    now, mean = d.velocity.twist, odometer.mean_twist
     change = travel_of(
-        math.hypot(now[0] - held[0], now[1] - held[1]), now[2] - held[2], typical_range
+        math.hypot(now[0] - mean[0], now[1] - mean[1]), now[2] - mean[2], typical_range
     )
-    odometer.steady_for += d.duration
-    if change > _CHANGE * travel_of(math.hypot(held[0], held[1]), held[2], typical_range):
-        held[0], held[1], held[2], odometer.steady_for = now[0], now[1], now[2], 0.0
-    odometer.is_steady = odometer.steady_for > _STEADY_SECONDS
+    weight = 1.0 - math.exp(-d.duration / _STEADY_SECONDS)
+    odometer.variation += weight * (change - odometer.variation)
+    for i in range(3):
+        mean[i] += weight * (now[i] - mean[i])
+    speed = travel_of(math.hypot(mean[0], mean[1]), mean[2], typical_range)
+    odometer.is_steady = odometer.variation < _CHANGE * speed
     # On a circle, the centre of turning cannot be told from the scale and the crab angle.
     for term in range(CENTRE_X, TERM_COUNT if odometer.is_steady else 0):
         d.jacobian[0, term] = d.jacobian[1, term] = 0.0
