@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vcsmc_ros.arrays import Floats
 from vcsmc_ros.diagnosis.causes import GAINS, Cause, scaled
 from vcsmc_ros.maps.landmarks import LandmarkMap
 from vcsmc_ros.models.model import Model
+from vcsmc_ros.numerics.records import Records
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.slam.batches import Batch
@@ -21,6 +23,8 @@ _FITTING_SHARE = 0.8
 _LEAST_TRAVEL = 0.4
 """Without so much, a trial cannot fit. Almost any set-up suits a robot that hardly moves."""
 _ROUNDS, _GAIN_STEP = 3, 1.08
+_STRETCH, _STRAIGHT = 10, 0.01
+"""Turns are compared over so many steps. Squares that sum to less than the second show no scale."""
 _CORRECTIONS = ("scale", "turn_scale", "crab_angle", "lag", "centre")
 """The symptoms that are estimates of the filter's own calibration."""
 
@@ -93,6 +97,8 @@ def try_out(case: Case, cause: Cause) -> Trial:
     fits &= steps["travel"][-1] >= _LEAST_TRAVEL
     corrections = pipeline.filter.memory.corrections()
     residuals = {key.name: value for key, value in corrections.items()}
+    yaws = np.concatenate([batch.paths[batch.steps["path"][:, 1] - 1, 3] for batch in batches])
+    residuals["turn_scale"] = _turn_scale(steps, yaws) / case.model.motion.turn_scale - 1.0
     absorbed = any(
         np.abs(late["symptoms"][:, index]).max() > limit
         for index, (name, limit) in enumerate(LIMITS.items())
@@ -101,6 +107,19 @@ def try_out(case: Case, cause: Cause) -> Trial:
     sensor = tuple(np.median(steps["sensor_pose"][:, :2], axis=0).tolist())
     log_odds, follows_walls = float(steps["log_odds"].sum()), 2 * walls > len(steps)
     return Trial(cause, log_odds, bool(fits), residuals, absorbed, sensor, follows_walls)
+
+
+def _turn_scale(steps: Records, odometry_yaws: Floats) -> float:
+    """Return the true turn for each of the odometry's, by regressing that on the filter's path.
+
+    The filter's own term is the reverse regression, which noise in the odometry draws to zero.
+    """
+    placed = ~steps["lost"]
+    turns, counted = (
+        np.diff(np.unwrap(yaws[placed])[::_STRETCH])
+        for yaws in (steps["pose"][:, 2], odometry_yaws)
+    )
+    return float((turns @ turns + _STRAIGHT) / (abs(turns @ counted) + _STRAIGHT))
 
 
 def refined(case: Case, trial: Trial) -> Trial:
