@@ -13,7 +13,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from vcsmc_ros.nodes.launch_queries import map_of_scenario
+from vcsmc_ros.nodes.launch_queries import map_of_scenario, sets_parameter
 
 PACKAGE = "vcsmc_ros"
 ARGUMENTS = {
@@ -59,8 +59,8 @@ def _nodes(context: LaunchContext) -> list[Action]:
         clock["use_sim_time"] = is_set("use_sim_time")
     elif given["bag"] or (is_set("sim") and float(given["rate"]) != 1):
         clock["use_sim_time"] = True
-    if is_set("sim") and not given["map_file"]:
-        given["map_file"] = map_of_scenario(given["scenario"], launch_config.log_dir)
+    if is_set("sim"):
+        given |= _for_simulation(given)
     remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if is_set("namespaced_tf") else []
     shared = {"namespace": given["namespace"] or None, "remappings": remappings, "output": "screen"}
     # launch_ros only warns of a missing file in `parameters`. This way the node refuses it.
@@ -81,7 +81,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
     actions = [
         node(
             "vcsmc_filter",
-            ["model", "map_file", "resume", "sightings_topic"],
+            ["model", "map_file", "resume", "sightings_topic", "autosave_directory"],
             on_exit=_stop_all_on_failure,
         ),
         node("vcsmc_fitter", ["model", "model_directory"]),
@@ -116,6 +116,17 @@ def _nodes(context: LaunchContext) -> list[Action]:
             )
         )
     return actions
+
+
+def _for_simulation(given: dict[str, str]) -> dict[str, str]:
+    """Return the scenario's map, and a folder for saves from which no real robot will resume."""
+    values = {}
+    if not given["map_file"]:
+        values["map_file"] = map_of_scenario(given["scenario"], launch_config.log_dir)
+    if not sets_parameter(given["params_file"], given["namespace"], "autosave_directory"):
+        home = os.environ.get("ROS_HOME") or "~/.ros"
+        values["autosave_directory"] = os.path.join(home, "vcsmc_ros/simulated")
+    return values
 
 
 def _text(value: str) -> ParameterValue:

@@ -11,7 +11,7 @@ from launch.actions import (
 )
 from launch.substitutions import LaunchConfiguration
 
-from vcsmc_ros.nodes.launch_queries import names_sensors
+from vcsmc_ros.nodes.launch_queries import sets_parameter
 
 ARGUMENTS = {
     "map": ("", "A grid's YAML, or a map of ours, to localise in. Empty: build a map."),
@@ -35,8 +35,8 @@ def generate_launch_description() -> LaunchDescription:
 def _filter(context: LaunchContext) -> list[Action]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     arguments = {"map_file": given["map"]} if given["map"] else {}
-    params_file, namespace = given["params_file"], given["namespace"]
-    if not (given["sightings_topic"] or (params_file and names_sensors(params_file, namespace))):
+    file, namespace = given["params_file"], given["namespace"]
+    if not (given["sightings_topic"] or sets_parameter(file, namespace, "sightings_topic")):
         arguments["sightings_topic"] = "scan"
-    file = str(Path(__file__).with_name("filter.launch.py"))
-    return [IncludeLaunchDescription(file, launch_arguments=arguments.items())]
+    included = str(Path(__file__).with_name("filter.launch.py"))
+    return [IncludeLaunchDescription(included, launch_arguments=arguments.items())]

@@ -1,5 +1,6 @@
 """`sim:=true` publishes every output, in a new map and in a given one."""
 
+import os
 import sys
 import unittest
 from pathlib import Path
@@ -42,6 +43,11 @@ class TestSimulator(launched.WithProbe):
         probe.until(lambda: landmarks and landmarks[-1].markers)
         probe.until(lambda: any(m.transforms[0].header.frame_id == "map" for m in transforms))
         assert len(particles[-1].poses) == 21
+
+    def test_its_saves_are_kept_apart_from_a_real_robots(self):
+        saves = Path(os.environ["ROS_HOME"], "vcsmc_ros")
+        self.probe.until(lambda: any(saves.glob("simulated/**/state.json")))
+        assert not (saves / "autosave").exists()
 
 
 @launch_testing.post_shutdown_test()

@@ -10,7 +10,7 @@ import pytest
 
 from vcsmc_ros.errors import InputError
 from vcsmc_ros.maps.map_file import load_map
-from vcsmc_ros.nodes.launch_queries import map_of_scenario, names_sensors
+from vcsmc_ros.nodes.launch_queries import map_of_scenario, sets_parameter
 from vcsmc_ros.simulation import named_scenario
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -39,8 +39,13 @@ def test_a_scenario_to_be_mapped_has_no_map_and_an_unknown_one_is_named(tmp_path
         map_of_scenario("--x y", tmp_path)
 
 
-@pytest.mark.parametrize(("name", "expected"), [("sightings_topic", True), ("odom_topic", False)])
-def test_a_parameter_file_may_name_the_sensors(tmp_path, monkeypatch, name, expected):
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("sightings_topic", True), ("odom_topic", False), ("autosave_directory", False)],
+)
+def test_a_parameter_file_may_give_a_text_or_leave_it_empty(tmp_path, monkeypatch, name, expected):
     monkeypatch.chdir(tmp_path)
-    Path("my robot.yaml").write_text(f"/one/vcsmc_filter:\n  ros__parameters:\n    {name}: front\n")
-    assert names_sensors("my robot.yaml", "one") is expected
+    values = '{sightings_topic: front, autosave_directory: ""}'
+    Path("my robot.yaml").write_text(f"/one/vcsmc_filter:\n  ros__parameters: {values}\n")
+    assert sets_parameter("my robot.yaml", "one", name) is expected
+    assert not sets_parameter("", "one", name)

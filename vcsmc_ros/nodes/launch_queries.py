@@ -17,9 +17,10 @@ def map_of_scenario(name: str, folder: str) -> str:
     return _ask("map", name, os.path.abspath(folder))
 
 
-def names_sensors(params_file: str, namespace: str) -> bool:
-    """Tell whether a parameter file sets the filter's `sightings_topic`."""
-    return bool(_ask("sensors", os.path.abspath(os.path.expanduser(params_file)), namespace))
+def sets_parameter(params_file: str, namespace: str, name: str) -> bool:
+    """Tell whether there is a parameter file, and it gives one of the filter's texts a value."""
+    path = os.path.abspath(os.path.expanduser(params_file))
+    return bool(params_file and _ask(name, path, namespace))
 
 
 def _ask(*question: str) -> str:
@@ -31,6 +32,7 @@ def _ask(*question: str) -> str:
 
 
 def _answer(question: str, first: str, second: str) -> str:
+    """The question is `map`, or the name of a parameter."""
     if question == "map":
         from vcsmc_ros.nodes.scenario_map import scenario_map
 
@@ -38,7 +40,7 @@ def _answer(question: str, first: str, second: str) -> str:
     from vcsmc_ros.nodes.arguments import NodeArguments
 
     values, _ = NodeArguments.split(["--params-file", first]).values("vcsmc_filter", second)
-    return "yes" if "sightings_topic" in values else ""
+    return "yes" if values.get(question) else ""
 
 
 if __name__ == "__main__":
