@@ -1,7 +1,6 @@
 """A trial finds the size of a mistake."""
 
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import pytest
@@ -9,9 +8,10 @@ import pytest
 from vcsmc_ros.diagnosis.causes import Cause
 from vcsmc_ros.diagnosis.trials import Case, refined, try_out
 from vcsmc_ros.models.model_file import load_model
-from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.geometry import between
 from vcsmc_ros.parameters.settings import Settings
 from vcsmc_ros.simulation import room, simulate
+from vcsmc_ros.smoothing.graph import chained
 from vcsmc_ros.streams.log_events import log_events
 
 
@@ -21,8 +21,8 @@ def with_wandering_heading(log, factor, seed):
     increments, periods = between(poses[:-1], poses[1:]), (2 * (times[1:] - times[0])).astype(int)
     rates = np.random.default_rng(seed).normal(0.0, 0.25, periods[-1] + 1)
     increments[:, 2] = factor * (increments[:, 2] + rates[periods] * np.diff(times))
-    poses = np.array([*accumulate(increments, compose, initial=poses[0])])
-    return replace(log, odometry=np.column_stack([times, poses[:, :2], np.unwrap(poses[:, 2])]))
+    poses = chained(np.vstack([poses[0], increments]))
+    return replace(log, odometry=np.column_stack([times, poses]))
 
 
 @pytest.mark.parametrize("factor", [1.0, 1.6])

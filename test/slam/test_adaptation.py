@@ -1,7 +1,7 @@
 """The filter learns how good the odometry and the sensors are."""
 
 from dataclasses import replace
-from itertools import accumulate, product
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,12 +10,13 @@ from vcsmc_ros.models.model import Key
 from vcsmc_ros.models.model_file import load_model, save_model
 from vcsmc_ros.models.robot import RobotModel
 from vcsmc_ros.models.sightings import RANGE
-from vcsmc_ros.numerics.geometry import between, compose
+from vcsmc_ros.numerics.geometry import between
 from vcsmc_ros.parameters.filter import FilterSettings
 from vcsmc_ros.simulation import named_scenario, room, simulate
 from vcsmc_ros.simulation.drive import STANDING_SECONDS
 from vcsmc_ros.simulation.population import circling_robot, ordinary_robot
 from vcsmc_ros.slam.filter import Filter, Observer
+from vcsmc_ros.smoothing.graph import chained
 
 SEEDS = range(3)
 NOISELESS = ("forward_noise", "lateral_noise", "drift_noise", "turn_noise", "spin_up_noise")
@@ -135,8 +136,7 @@ def test_a_slip_is_no_change_of_velocity_from_which_to_learn_but_leaving_a_circl
     log = simulate(replace(circling_robot(60.0, seed), blind=(0.0, 0.0)), seed=seed).log
     increments = between(log.odometry[:-1, 1:], log.odometry[1:, 1:])
     increments[300:600:100] *= 1.7
-    poses = np.array([*accumulate(increments, compose, initial=log.odometry[0, 1:])])
-    poses[:, 2] = np.unwrap(poses[:, 2])
+    poses = chained(np.vstack([log.odometry[0, 1:], increments]))
     log = replace(log, odometry=np.column_stack([log.odometry[:, 0], poses]))
     estimator, is_steady = Filter(load_model(), FilterSettings()), []
     odometer = estimator.memory.shared["odometer"]
